@@ -212,19 +212,21 @@ cdef class Engine:
     def run_compiled(self, uintptr_t function, uintptr_t data, int64_t until, bint one_iteration):
         """Evaluates without the GIL, coming back a hundred times a second to look for signals."""
         cdef int64_t stride = 1, _, iteration = self.budget.iterations
-        cdef bint paused = self.budget.evals >= until
-        cdef double began
-        while not (paused or self.over()):
+        cdef bint going = self.budget.evals < until and not self.over()
+        cdef double released, began, ended
+        while going:
             with nogil:
-                began = now()
-                for _ in range(stride):
-                    self.strategy.propose(self.candidate)
-                    self.issue(self.candidate)
-                    self.settle(self.call_compiled(function, <void *>data))
-                    paused = self.pause_due(until, one_iteration, iteration)
-                    if paused or self.over():
-                        break
-                stride = 2 * stride if now() - began < 0.01 else max(stride // 2, 1)
+                released = ended = now()
+                while going and ended - released < 0.01:
+                    for _ in range(stride):  # evaluations between looks at the clock
+                        self.strategy.propose(self.candidate)
+                        self.issue(self.candidate)
+                        self.settle(self.call_compiled(function, <void *>data))
+                        going = not (self.pause_due(until, one_iteration, iteration) or self.over())
+                        if not going:
+                            break
+                    began, ended = ended, now()
+                    stride = 2 * stride if ended - began < 0.001 else max(stride // 2, 1)
             PyErr_CheckSignals()
 
     cdef inline double call_compiled(self, uintptr_t function, void *data) noexcept nogil:

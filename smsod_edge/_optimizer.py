@@ -101,8 +101,10 @@ class Optimizer:
         self._definition = replace(definition, equality=self._constraints.equality)
         self._move_errors: list[BaseException] = []
         self._keywords = dict(self._options)
-        if self._keywords.get("move") is not None:
-            self._keywords["move"] = compile_move(self._keywords["move"], self._move_errors)
+        self._move_may_raise = False
+        if (move := self._keywords.get("move")) is not None:
+            self._keywords["move"] = compile_move(move, self._move_errors)
+            self._move_may_raise = self._keywords["move"].owner is not move
 
         problem = Problem(self._definition)
         strategy = method.build(problem, **self._keywords) if len(definition.order) else Strategy()
@@ -282,7 +284,7 @@ class Optimizer:
         until = min(until, self._engine.nfev + self._ledger.until_probe)
         if until == self._engine.nfev:
             return False
-        pauses = self._callback is not None or "move" in self._options
+        pauses = self._callback is not None or self._move_may_raise
         if objective.compiled is not None:
             self._engine.run_compiled(objective.compiled.function, objective.compiled.data, until, pauses)
         elif objective.term_count == 0:

@@ -2,6 +2,7 @@
 
 import ctypes
 import re
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,8 +46,14 @@ def find_compiled(candidate: Any, signature: str, role: str) -> Compiled | None:
 
 
 def _capsule_call(name: str, returns: Any, capsule: object, *names: bytes) -> Any:
-    prototype = ctypes.PYFUNCTYPE(returns, ctypes.py_object, *[ctypes.c_char_p] * len(names))
-    return prototype((f"PyCapsule_{name}", ctypes.pythonapi))(capsule, *names)
+    return _capsule_function(name, returns, len(names))(capsule, *names)
+
+
+@cache
+def _capsule_function(name: str, returns: Any, name_count: int) -> Any:
+    """A prototype of our own, since those on `ctypes.pythonapi` are shared with other libraries."""
+    prototype = ctypes.PYFUNCTYPE(returns, ctypes.py_object, *[ctypes.c_char_p] * name_count)
+    return prototype((f"PyCapsule_{name}", ctypes.pythonapi))
 
 
 def _c_name(kind: Any) -> str:
