@@ -23,6 +23,7 @@ from pathlib import Path
 from typing import Any
 
 from . import __version__
+from ._evaluators import MAX_BATCH, read_workers
 from ._io import Content, InputError, Settings, as_integer, json_text, quoted, read_config, replace_files
 from ._io.progress import ProgressDisplay, say
 from ._io.signals import StopFlag, stop_on_signals
@@ -152,10 +153,17 @@ def optimizer_keywords(table: Settings) -> dict[str, Any]:
         "target": table.number("target", None),
         "memory": table.get("memory", _as_memory, None),
         "seed": table.integer("seed", None, at_least=0, at_most=2**64 - 1),
-        "workers": table.integer("workers", None, at_least=1, at_most=1024),
+        "workers": table.get("workers", _as_workers, None),
         "options": dict(table.table("options").values) or None,
     }
     return {key: value for key, value in keywords.items() if value is not None}
+
+
+def _as_workers(value: Any) -> int:
+    count = as_integer(value)
+    if not (count == -1 or 1 <= count <= MAX_BATCH):
+        raise ValueError(f"must be from 1 to {MAX_BATCH:,}, or -1 for every core, not {quoted(value)}")
+    return int(read_workers(count))
 
 
 def _as_memory(value: Any) -> int | str:

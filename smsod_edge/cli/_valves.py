@@ -1,6 +1,7 @@
 """`valves`: executes an irrigation schedule."""
 
 import argparse
+import contextlib
 import time
 from pathlib import Path
 
@@ -40,12 +41,17 @@ def _valves(arguments: argparse.Namespace) -> int:
     if arguments.dry_run:
         _list(driver, *_read_plan(arguments, settings, driver))
         return SUCCESS
-    if arguments.close:
-        _start_closed(driver)
-        say("Every valve is closed.", result=True)
-        return SUCCESS
 
-    with stop_on_signals(second_interrupts=False) as stop, sole_writer(arguments.log):
+    with stop_on_signals(must_finish=True) as stop, contextlib.ExitStack() as lock:
+        if arguments.close:
+            _start_closed(driver)
+            say("Every valve is closed.", result=True)
+            return SUCCESS
+        try:
+            lock.enter_context(sole_writer(arguments.log))
+        except OSError:  # such as a card gone read-only. Only another copy's valves are left alone.
+            _start_closed(driver)
+            raise
         _start_closed(driver)  # before anything else can go wrong
         executor = Executor(driver, *_read_plan(arguments, settings, driver))
         executor.recover()

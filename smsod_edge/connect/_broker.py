@@ -45,6 +45,8 @@ class Broker:
         self.topic = settings.get("topic", as_topic, "smsod-edge").rstrip("/")
         self.status_topic = f"{self.topic}/status"
         tls = settings.flag("tls", "ca_file" in settings or "cert_file" in settings)
+        if "key_file" in settings and "cert_file" not in settings:
+            raise settings.error("key_file is set without cert_file", "Name the certificate too")
         self._host = settings.text("host")
         if set(self._host) & set("/@ "):
             raise settings.error("host must be a bare name or address", "Set port, tls and password apart")

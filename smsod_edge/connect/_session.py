@@ -63,7 +63,7 @@ class Session:
             operation, keys = self._operations[request.choice("op", self._operations)]
             reply = operation(request.allow("op", "tag", *keys))
         except (ValueError, RuntimeError, MemoryError) as error:
-            return {"error": str(error)} | ({} if tag is None else {"tag": tag})
+            return {"error": str(error) or "Out of memory."} | ({} if tag is None else {"tag": tag})
         if tag is not None:
             reply["tag"] = tag
             if operation in (self._ask, self._tell, self._changed):

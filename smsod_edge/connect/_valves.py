@@ -210,6 +210,10 @@ class Executor:
         try:
             self._driver.close_all()
             closed = True
+        except (OSError, InputError) as error:
+            outlook = "until its time limit" if self._driver.self_timed else "and nothing will close it"
+            say(f"A VALVE MAY STILL BE OPEN, {outlook}: {error}")
+            raise
         finally:
             for opening in list(self._open.values()):
                 ran_on = not closed and opening.run.seconds > 0  # to its limit, for all we know

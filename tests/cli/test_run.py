@@ -10,6 +10,8 @@ from browser import check_page
 from support import ROOT, command, run_command
 
 from smsod_edge import minimize
+from smsod_edge._io import Settings
+from smsod_edge._job import optimizer_keywords
 from smsod_edge.cli import main
 
 MODULE = """
@@ -68,6 +70,10 @@ def test_terms_constraints_and_whole_numbers(run):
         optimizer="integrality = true\nseed = 1\nmax_evals = 2000",
     )
     assert summary["x"] == [0, 1, 1, 1]
+
+
+def test_workers_of_minus_one_are_the_cores():
+    assert optimizer_keywords(Settings({"workers": -1})) == {"workers": os.cpu_count()}
 
 
 def test_no_finite_value_is_status_3(run):

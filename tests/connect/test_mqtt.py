@@ -18,7 +18,8 @@ import pytest
 from support import ROOT, command, require, run_command, wait_for
 
 from smsod_edge import minimize
-from smsod_edge._io import csv_text, read_table, write_file
+from smsod_edge._io import InputError, Settings, csv_text, read_table, write_file
+from smsod_edge.connect._broker import Broker
 from smsod_edge.connect._home_assistant import slug
 
 MOSQUITTO = shutil.which("mosquitto", path=os.environ["PATH"] + ":/usr/sbin")
@@ -231,6 +232,11 @@ def test_tls_and_passwords(broker):
     with bridge():
         wait_for(lambda: "Connected" in logged())
     assert "hunter" not in logged()
+
+
+def test_a_key_without_its_certificate_is_not_taken_for_no_tls():
+    with pytest.raises(InputError, match="key_file is set without cert_file"):
+        Broker(Settings({"host": "127.0.0.1", "key_file": "own.key"}))
 
 
 def test_unlike_names_get_unlike_topics():

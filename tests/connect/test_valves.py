@@ -185,6 +185,19 @@ def test_an_error_closes_the_valves(board):
     assert (board.valves(), board.logged()) == ([("a", 10, 15)], [("a", 5, "failed")])
 
 
+def test_a_relay_that_cannot_be_released_is_reported_and_the_others_are(board, capsys):
+    def stick():
+        board.pins.pin(17)._set_state = lambda _: 1 / 0
+        board.plan(("2024-06-01 07:00", "c", 5))
+
+    board.plan(("2024-06-01 06:00", "a", 30), ("2024-06-01 06:00", "=b", 30))
+    board.plans[15] = stick
+    with pytest.raises(InputError, match="the zone is not in"):
+        board.run()
+    assert list(board.since) == ["a"]
+    assert "MAY STILL BE OPEN, and nothing will close it: GPIO 17" in capsys.readouterr().err
+
+
 def test_nothing_opens_that_cannot_be_recorded(board):
     state = Path(f"{board.log}.state")
     board.plan(("2024-06-01 06:00", "a", 30))

@@ -13,6 +13,7 @@ import pytest
 from opensprinkler import PASSWORD, OpenSprinkler
 from support import ROOT, command, require, run_command, wait_for
 
+from smsod_edge.cli import main
 from smsod_edge.connect._applied import AppliedLog, Run
 from smsod_edge.connect._mqtt_irrigation import Readings
 from smsod_edge.irrigation import read_schedule
@@ -37,15 +38,20 @@ def sprinkler(tmp_path, monkeypatch):
         yield server
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGKILL])
-def test_a_signal_closes_and_a_restart_does_not_reopen(sprinkler, number):
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGINT", "SIGHUP", "SIGTSTP", "SIGUSR1", "SIGKILL"])
+def test_a_signal_closes_and_a_restart_does_not_reopen(sprinkler, name):
+    number = signal.Signals[name]
     with subprocess.Popen(
         command(*VALVES), preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)
     ) as process:
         wait_for(sprinkler.running)
         process.send_signal(number)
+        try:
+            process.wait(60)
+        finally:
+            process.kill()
     assert sprinkler.running() == ({1} if number == signal.SIGKILL else set())
-    run_command(*VALVES)
+    assert main(VALVES) == 0
     assert (len(sprinkler.openings), sprinkler.running()) == (1, set())
     (event,) = read_schedule("applied.csv")
     assert event.zone == "north" and 0 <= event.depth_mm < 1
@@ -66,6 +72,12 @@ def test_a_second_copy_is_refused_and_the_watchdog_is_fed(sprinkler):
                 assert not sprinkler.running()
             finally:
                 process.terminate()
+
+
+def test_valves_close_at_start_up_even_if_nothing_can_be_written(sprinkler):
+    sprinkler.queue[1] = (0, 1e12)
+    Path("applied.csv.lock").mkdir()
+    assert (main(VALVES), sprinkler.running()) == (1, set())
 
 
 def test_a_dry_run_touches_nothing(sprinkler):
