@@ -104,13 +104,15 @@ def main() -> None:
     os.chdir(ROOT)
     setup = runpy.run_path("setup.py")
     extensions = setup["translate"](abi3=True)
+    python = WORK / "python"
+    shutil.rmtree(python, ignore_errors=True)
+    run_quietly(
+        sys.executable, "setup.py", "build_py", "--build-lib", python, "dist_info", "--output-dir", python
+    )
     for name in names:
         shutil.rmtree(WORK / name, ignore_errors=True)
         write_headers(WORK / name / "include", TARGETS[name])
-        tree = WORK / name / "wheel"
-        tree.mkdir()
-        python_part = ["build_py", "--build-lib", tree, "dist_info", "--output-dir", tree]
-        run_quietly(sys.executable, "setup.py", *python_part)
+        tree = shutil.copytree(python, WORK / name / "wheel")
         tag = f"{setup['ABI3_TAG']}-abi3-{TARGETS[name].platform_tag}"
         metadata = f"Wheel-Version: 1.0\nGenerator: smsod-edge\nRoot-Is-Purelib: false\nTag: {tag}\n"
         (next(tree.glob("*.dist-info")) / "WHEEL").write_text(metadata)
