@@ -1,8 +1,11 @@
 """The candidates that are out, so that scores may come back in any order."""
 
 import math
+from bisect import bisect_left
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,6 +14,7 @@ from ._engine import Engine
 from .core._definition import Floats
 
 MAX_OUTSTANDING = 10_000
+_RANK = attrgetter("rank")
 
 
 @dataclass(eq=False)
@@ -22,6 +26,8 @@ class Ticket:
     score: Any = None
     constraints: Floats | None = None
     expected: float | None = None  # the value that a probe for changes had before
+    fingerprint: int | None = None  # of x; this and `rank` are set once a search has needed them
+    rank: float = math.inf  # rises along `Ledger.outstanding`
 
 
 class Ledger:
@@ -35,6 +41,8 @@ class Ledger:
         self.sentinel: tuple[Floats, float] | None = None
         self.outstanding: list[Ticket] = []
         self.undelivered: deque[Ticket] = deque()
+        self._by_fingerprint: dict[int, list[Ticket]] = {}
+        self._indexed = 0
 
     @property
     def until_probe(self) -> int:
@@ -65,13 +73,34 @@ class Ledger:
                 count = len(self.outstanding)
                 raise RuntimeError(f"{count} candidates are outstanding, so say which: tell(value, x)")
             return self.outstanding[0]
-        for ticket in self.outstanding:
-            if np.array_equal(ticket.x, x):
-                return ticket
+        if np.array_equal(self.outstanding[0].x, x):
+            return self.outstanding[0]
+        self._index()
+        with suppress(TypeError, ValueError, OverflowError):  # x is not numbers
+            for ticket in self._by_fingerprint.get(_fingerprint(x), ()):
+                if np.array_equal(ticket.x, x):
+                    return ticket
         raise ValueError("tell(value, x): x is not an outstanding candidate. Pass it as ask() returned it")
 
+    def _index(self) -> None:
+        """Takes in the tickets issued since the last search, so that scores told in order cost nothing."""
+        for ticket in self.outstanding[bisect_left(self.outstanding, math.inf, key=_RANK) :]:
+            ticket.fingerprint, ticket.rank = _fingerprint(ticket.x), self._indexed
+            self._by_fingerprint.setdefault(ticket.fingerprint, []).append(ticket)
+            self._indexed += 1
+
+    def _remove(self, ticket: Ticket) -> None:
+        if ticket.fingerprint is None:
+            self.outstanding.remove(ticket)
+            return
+        del self.outstanding[bisect_left(self.outstanding, ticket.rank, key=_RANK)]
+        alike = self._by_fingerprint[ticket.fingerprint]
+        alike.remove(ticket)
+        if not alike:
+            del self._by_fingerprint[ticket.fingerprint]
+
     def settle(self, ticket: Ticket, score: Any, constraints: Floats | None) -> None:
-        self.outstanding.remove(ticket)
+        self._remove(ticket)
         ticket.score, ticket.constraints = score, constraints
         probed = ticket.expected is not None and not ticket.stale
         if probed and _differs(score, ticket.expected):
@@ -89,6 +118,10 @@ class Ledger:
         for ticket in self.outstanding:
             ticket.planned, ticket.stale = False, True
         self._engine.changed()
+
+
+def _fingerprint(x: Any) -> int:
+    return hash((np.asarray(x, float) + 0.0).tobytes())  # the sum turns -0.0 into 0.0, which it equals
 
 
 def _differs(score: Any, expected: Any) -> bool:

@@ -1,9 +1,10 @@
 """Checks the bounds, start, groups and terms that a user gives, and builds their `Definition`."""
 
-from collections.abc import Iterable
+from array import array
+from collections.abc import Iterable, Iterator, Sized
 from dataclasses import replace
-from itertools import chain
-from operator import index
+from itertools import accumulate, islice
+from operator import index, length_hint
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,13 @@ def define(bounds: Any, x0: Any, integrality: Any, groups: Any, terms: Any) -> D
     return definition
 
 
+def _check_count(count: int, name: str) -> None:
+    if count > MAX_VARIABLES:
+        raise ValueError(f"{name} has more variables than the limit of {MAX_VARIABLES:,}")
+
+
 def _numbers(values: Any, name: str, expected: str) -> Floats:
+    _check_count(length_hint(values), name)
     try:
         if not np.iscomplexobj(values):
             return np.asarray(values, float)
@@ -40,18 +47,29 @@ def _numbers(values: Any, name: str, expected: str) -> Floats:
     raise ValueError(f"{name} must be {expected}, not {values!r:.60}")
 
 
-def _read_bounds(bounds: Any, x0: Any) -> tuple[Floats, Floats]:
+def bound_pairs(bounds: Any, x0: Any) -> Floats:
+    """Bounds in any form as an (n, 2) array, whose values are yet to be checked."""
     expected = "(low, high) pairs of numbers, an (n, 2) array or scipy's Bounds"
+    if isinstance(bounds, Iterator):  # in pieces, since it may be endless
+        pieces: list[Floats] = []
+        while piece := list(islice(bounds, 1 << 14)):
+            pieces.append(bound_pairs(piece, None))
+            _check_count(sum(map(len, pieces)), "bounds")
+        bounds = np.concatenate(pieces) if pieces else []
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        pairs = _numbers(np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)), "bounds", expected)
-        if len(pairs) == 1 and x0 is not None:
-            pairs = np.broadcast_to(pairs, (np.size(x0), 2))
-    elif hasattr(bounds, "__len__") and len(bounds) > MAX_VARIABLES:
-        raise ValueError(f"bounds has {len(bounds):,} variables, and the limit is {MAX_VARIABLES:,}")
+        sides = [_numbers(side, "bounds", expected) for side in (bounds.lb, bounds.ub)]
+        pairs = np.column_stack(np.broadcast_arrays(*sides))
+        if pairs.shape == (1, 2) and x0 is not None:
+            pairs = np.broadcast_to(pairs, (len(_start_numbers(x0)), 2))
     else:
-        pairs = _numbers(list(bounds) if hasattr(bounds, "__next__") else bounds, "bounds", expected)
+        pairs = _numbers(bounds, "bounds", expected)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
         raise ValueError(f"bounds must be {expected}, one pair a variable, but its shape is {pairs.shape}")
+    return pairs
+
+
+def _read_bounds(bounds: Any, x0: Any) -> tuple[Floats, Floats]:
+    pairs = bound_pairs(bounds, x0)
     low, high = pairs[:, 0].copy(), pairs[:, 1].copy()
     for wrong, cause in (
         (~(np.isfinite(low) & np.isfinite(high)), "every bound must be finite"),
@@ -64,15 +82,19 @@ def _read_bounds(bounds: Any, x0: Any) -> tuple[Floats, Floats]:
     return low, high
 
 
+def _start_numbers(x0: Any) -> Floats:
+    return np.atleast_1d(_numbers(x0, "x0", "one number a variable"))
+
+
 def _read_start(x0: Any, low: Floats, high: Floats) -> Floats:
-    start = np.array(_numbers(x0, "x0", "one number a variable"), ndmin=1)
+    start = _start_numbers(x0)
     if start.shape != low.shape:
         raise ValueError(f"x0 has shape {start.shape}, but the bounds give {len(low)} variables")
     outside = ~((low <= start) & (start <= high))
     if outside.any():
         i = int(outside.argmax())
         raise ValueError(f"x0[{i}] is {start[i]}, outside its bounds ({low[i]}, {high[i]})")
-    return start
+    return start.copy()
 
 
 def _read_integrality(integrality: Any, low: Floats, high: Floats) -> Flags | None:
@@ -92,22 +114,31 @@ def _read_integrality(integrality: Any, low: Floats, high: Floats) -> Flags | No
     return integer.astype(np.uint8) if integer.any() else None
 
 
-def _index_lists(lists: Any, name: str, n: int) -> tuple[Indices, Indices]:
-    """Returns (all the indices, the length of each list)."""
+def _index_lists(lists: Any, name: str, n: int, most: int) -> tuple[Indices, Indices]:
+    """Returns (all the indices, the length of each list). It stops one index, or one list, past `most`."""
     try:
-        rows = [row if hasattr(row, "__len__") else list(row) for row in lists]
-        lengths = np.fromiter(map(len, rows), np.int64, len(rows))
-        if lengths.sum() > MAX_INDICES:
-            raise ValueError(f"{name} lists {lengths.sum():,} indices, and the limit is {MAX_INDICES:,}")
-        indices = np.fromiter(map(_index, chain.from_iterable(rows)), np.int32, lengths.sum())
+        whole_array = isinstance(lists, np.ndarray) and lists.ndim == 2 and lists.dtype.kind in "iu"
+        if whole_array and 0 < lists.size <= most:
+            indices, lengths = lists.ravel(), np.full(len(lists), lists.shape[1])
+        else:
+            indices, lengths = _flatten(lists, most)
     except (TypeError, OverflowError) as error:
         raise ValueError(f"{name} must be lists of variable indices, like [[0, 1], [2]]: {error}") from None
-    outside = (indices < 0) | (indices >= n)
-    if outside.any():
-        place = int(outside.argmax())
+    if len(indices) and not 0 <= indices.min() <= indices.max() < n:
+        place = int(((indices < 0) | (indices >= n)).argmax())
         row = np.searchsorted(lengths.cumsum(), place, "right")
         raise ValueError(f"{name}[{row}] lists variable {indices[place]}, but they run from 0 to {n - 1}")
-    return indices, lengths.astype(np.int32)
+    return indices.astype(np.int32, copy=False), lengths.astype(np.int32, copy=False)
+
+
+def _flatten(lists: Any, most: int) -> tuple[Indices, Indices]:
+    indices, ends = array("i"), array("i", [0])
+    for row in islice(lists, most + 1):
+        indices.extend(map(_index, islice(row, most + 1 - len(indices))))
+        ends.append(len(indices))
+        if len(indices) > most:
+            break
+    return np.frombuffer(indices, np.int32), np.diff(np.frombuffer(ends, np.int32))
 
 
 def _index(value: Any) -> int:
@@ -122,7 +153,8 @@ def _starts(lengths: Iterable[Any]) -> Indices:
 
 def _read_groups(groups: Any, free: Any) -> tuple[Indices, Indices]:
     """A variable that no group lists stands alone."""
-    listed, lengths = _index_lists(groups, "groups", len(free))
+    # Among more indices or groups than there are variables, one is repeated or empty.
+    listed, lengths = _index_lists(groups, "groups", len(free), len(free))
     if not lengths.all():
         raise ValueError(f"groups[{lengths.argmin()}] is empty")
     counts = np.bincount(listed, minlength=len(free))
@@ -139,17 +171,37 @@ def _read_groups(groups: Any, free: Any) -> tuple[Indices, Indices]:
     return np.concatenate([listed, alone]), _starts([lengths, np.ones_like(alone)])
 
 
+def _check_indices(count: int) -> None:
+    if count > MAX_INDICES:
+        raise ValueError(f"Terms lists more indices or terms than the limit of {MAX_INDICES:,}")
+
+
+def _readers(read: Indices, lengths: Indices, n: int) -> tuple[Indices, Indices]:
+    """The terms that read each variable, once each, as (starts, ids): (variable, term) pairs, sorted."""
+    pairs = read.astype(np.int64)
+    pairs <<= 32
+    pairs |= np.repeat(np.arange(len(lengths), dtype=np.int32), lengths)
+    pairs.sort()
+    repeated = np.flatnonzero(pairs[1:] == pairs[:-1])
+    if len(repeated):
+        pairs = np.delete(pairs, repeated)
+    starts = np.searchsorted(pairs, np.arange(n + 1, dtype=np.int64) << 32).astype(np.int32)
+    return starts, pairs.astype(np.int32)  # the low half
+
+
 def _with_terms(definition: Definition, terms: Any, free: Any) -> Definition:
     from .grouping._terms import colour, connect
 
     n = len(free)
-    read, lengths = _index_lists(terms, "the terms' variables", n)
+    if isinstance(terms, Sized) and isinstance(terms, Iterable):  # by their lengths, before reading any
+        _check_indices(len(terms))
+        for count in [terms.size] if isinstance(terms, np.ndarray) else accumulate(map(length_hint, terms)):
+            _check_indices(count)
+    read, lengths = _index_lists(terms, "the terms' variables", n, MAX_INDICES)
+    _check_indices(max(len(read), len(lengths)))
     if len(lengths) == 0:
         raise ValueError("Terms needs at least one term")
-    # Sorting (variable, term) pairs inverts the lists, and drops a variable that a term lists twice.
-    pairs = np.unique(read * np.int64(len(lengths)) + np.repeat(np.arange(len(lengths)), lengths))
-    term_ids = (pairs % len(lengths)).astype(np.int32)
-    term_starts = _starts([np.bincount(pairs // len(lengths), minlength=n)])
+    term_starts, term_ids = _readers(read, lengths, n)
     graph = (_starts([lengths]), read, term_starts, term_ids)
     order, group_starts = connect(*graph, free)
     return replace(

@@ -37,7 +37,7 @@ def read_space(settings: Settings) -> dict[str, Any]:
     if size := settings.integer("group_size", None, at_least=1, at_most=n):
         if groups is not None:
             raise settings.error("groups and group_size are both set", "Remove one")
-        groups = [range(start, min(start + size, n)) for start in range(0, n, size)]
+        groups = (range(start, min(start + size, n)) for start in range(0, n, size))
     return {"bounds": bounds, "x0": x0, "groups": groups, "integrality": settings.values.get("integrality")}
 
 
