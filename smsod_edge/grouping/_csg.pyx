@@ -4,6 +4,9 @@ A variable is separable if it passes the additive test or the multiplicative tes
 stays put when the others move. The rest are grouped by which groups shift their least points. The paper
 finds all least points first and keeps the context of each, an n × n archive. Here a variable is tested as
 soon as its least point is found, so one context serves.
+
+With Task.variant, it tests only that many variables, spread over the box, and stops at the first that is
+not separable. If there is none, the verdict is SAMPLE_SEPARABLE.
 """
 cimport cython
 from libc.float cimport DBL_EPSILON
@@ -16,7 +19,7 @@ from smsod_edge.core._vectors cimport copy
 from smsod_edge.core._workspace cimport Archive, Carver, doubles, flags, ints, take
 from smsod_edge.grouping._brent cimport Brent, brent_accept, brent_begin
 from smsod_edge.grouping._detector cimport Detector
-from smsod_edge.grouping._grouper cimport COMPLETE, NOISY, NOT_FINITE, OUT_OF_BUDGET
+from smsod_edge.grouping._grouper cimport COMPLETE, NOISY, NOT_FINITE, OUT_OF_BUDGET, SAMPLE_SEPARABLE
 
 cdef enum:
     STACK = 64  # two entries for each halving of the groups
@@ -99,6 +102,8 @@ cdef class Csg(Detector):
         """Points near the bounds, not on them, where symmetric functions would hide their interactions."""
         cdef int i
         memset(self.state, 0, sizeof(CsgState))
+        if self.task.variant:  # no later pass will come back to a sample
+            self.state.passes = LAST_PASS
         for i in range(self.task.dim):
             self.corners[i] = self.between(i, 0.02 + 0.18 * self.chance(i, 0))
             self.corners[self.task.dim + i] = self.between(i, 0.98 - 0.18 * self.chance(i, 1))
@@ -178,7 +183,7 @@ cdef class Csg(Detector):
         elif s.stage == SHIFT:
             self.read_shift()
         if s.stage == DONE:
-            return self.end(COMPLETE)
+            return self.end(SAMPLE_SEPARABLE if self.task.variant and not s.group_count else COMPLETE)
         return 1 if self.task.spent < self.task.planned else self.end(OUT_OF_BUDGET)
 
     cdef bint is_additive(self) noexcept nogil:
@@ -201,6 +206,9 @@ cdef class Csg(Detector):
 
     cdef void next_variable(self) noexcept nogil:
         cdef CsgState *s = self.state
+        if self.task.variant:
+            self.next_sample()
+            return
         self.task.iterations += 1
         s.variable += 1
         if s.stage == DIFFERENCES:
@@ -218,6 +226,15 @@ cdef class Csg(Detector):
                 s.passes = s.passes + 1 if s.placed else LAST_PASS
                 s.placed = s.deferred = 0
         self.find_least_point()
+
+    cdef void next_sample(self) noexcept nogil:
+        cdef CsgState *s = self.state
+        if self.kinds[s.variable] == UNTESTED:
+            self.find_least_point()
+            return
+        self.task.iterations += 1
+        s.variable = self.task.iterations * self.task.dim // self.task.variant
+        self.enter(DONE if s.group_count or s.variable == self.task.dim else DIFFERENCES)
 
     cdef void find_least_point(self) noexcept nogil:
         """An integer has no small steps, so it is tested by whether the others change its difference."""

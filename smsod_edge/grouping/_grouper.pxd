@@ -10,6 +10,7 @@ cdef enum Verdict:
     OUT_OF_BUDGET
     NOISY
     NOT_FINITE
+    SAMPLE_SEPARABLE  # from CSG alone
 
 
 cdef class Grouper(Searcher):

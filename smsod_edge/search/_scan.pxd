@@ -27,6 +27,9 @@ cdef class Scan(Searcher):
     cdef double *scores
 
     cdef double grid(self, int point) noexcept nogil
+    cdef bint seeks_calm(self) noexcept nogil
+    cdef double calm_point(self, int member) noexcept nogil
+    cdef void move_to_calm(self) noexcept nogil
     cdef int open_line(self) noexcept nogil
     cdef int open_dip(self) noexcept nogil
     cdef void narrow_dip(self) noexcept nogil

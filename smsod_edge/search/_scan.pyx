@@ -1,6 +1,10 @@
 """Global search along one variable at a time: a grid over its range, then its deepest dips.
 
-Task.population is the number of grid points. Made for separable variables with many local optima.
+Task.population is the number of grid points, and they lie within Task.radius of the start. Made for
+separable variables with many local optima.
+
+Task.variant is for a plateau, where every dip is as deep as the next. A first sweep then takes each variable
+to where the objective is least steep, since a faint slope between dips can be read only there.
 """
 cimport cython
 from libc.math cimport INFINITY, fabs, floor
@@ -13,6 +17,14 @@ from smsod_edge.core._workspace cimport Archive, Carver, doubles, take
 cdef enum:
     TRIALS_PER_DIP = 4
     TRIALS_IN_BEST_DIP = 8
+    CALM_PLACES = 8
+
+# Steepness is the spread of three close points, as shares of the range. Uneven gaps cannot fit a period.
+cdef double[3] CALM_OFFSETS = [0.0, 1e-5, 2.618e-5]
+
+
+cdef inline double spread(const double *scores) noexcept nogil:
+    return max(scores[0], scores[1], scores[2]) - min(scores[0], scores[1], scores[2])
 
 
 @cython.final
@@ -38,7 +50,10 @@ cdef class Scan(Searcher):
 
     cdef void propose(self, int member, double *x) noexcept nogil:
         copy(x, self.x, self.task.dim)
-        x[self.state.variable] = self.state.trial if self.state.dips else self.grid(member)
+        if self.seeks_calm():
+            x[self.state.variable] = self.calm_point(member)
+        else:
+            x[self.state.variable] = self.state.trial if self.state.dips else self.grid(member)
 
     cdef void accept(self, int member, double score) noexcept nogil:
         cdef ScanState *state = self.state
@@ -46,7 +61,8 @@ cdef class Scan(Searcher):
             state.trial_score = score
         else:
             self.scores[member] = score
-        if score < state.score:  # the line's proposals overwrite this variable, so they do not change
+        # The line's proposals overwrite this variable, so they do not change.
+        if score < state.score and not self.seeks_calm():
             state.score = score
             self.x[state.variable] = state.trial if state.dips else self.grid(member)
 
@@ -55,15 +71,42 @@ cdef class Scan(Searcher):
             self.narrow_dip()
             if self.plan_trial():
                 return 1
-        if self.open_dip():
+        if self.seeks_calm():
+            self.move_to_calm()
+        elif self.open_dip():
             return 1
         self.task.iterations += 1
-        return self.open_line() if self.task.iterations < self.task.dim else 0
+        return self.open_line() if self.task.iterations < (1 + self.task.variant) * self.task.dim else 0
+
+    cdef inline bint seeks_calm(self) noexcept nogil:
+        return self.task.variant and self.task.iterations < self.task.dim
+
+    cdef double calm_point(self, int member) noexcept nogil:
+        cdef double low = self.box.low[self.state.variable], high = self.box.high[self.state.variable]
+        cdef double share = (member // 3 + self.state.phase) / (self.state.points // 3)
+        return low + (high - low) * (share + CALM_OFFSETS[member % 3])
+
+    cdef void move_to_calm(self) noexcept nogil:
+        """A place is judged with its neighbours, since three points on a crest look calm anywhere."""
+        cdef double steepness, least = INFINITY
+        cdef int member, last = self.state.points - 3
+        for member in range(0, self.state.points, 3):
+            steepness = (
+                spread(self.scores + max(member - 3, 0))
+                + spread(self.scores + member)
+                + spread(self.scores + min(member + 3, last))
+            )
+            if steepness < least:
+                least = steepness
+                self.x[self.state.variable] = self.calm_point(member)
 
     cdef double grid(self, int point) noexcept nogil:
-        """Evenly spaced with a random phase; the first and last points are the bounds."""
-        cdef double low = self.box.low[self.state.variable], high = self.box.high[self.state.variable]
-        if self.box.integer[self.state.variable] and self.state.points >= high - low:
+        """Evenly spaced with a random phase; the first and last points are the ends."""
+        cdef int i = self.state.variable
+        cdef double low = self.box.low[i], high = self.box.high[i], reach = self.task.radius * (high - low)
+        if not self.box.integer[i]:
+            low, high = max(low, self.box.start[i] - reach), min(high, self.box.start[i] + reach)
+        elif self.state.points >= high - low:
             return low + 0.5 + point
         return clamp(low + (high - low) * (point - self.state.phase) / (self.state.points - 2), low, high)
 
@@ -75,7 +118,9 @@ cdef class Scan(Searcher):
         state.phase = 0.05 + 0.9 * uniform(&source)
         state.dips = 0
         state.points = self.task.population
-        if self.box.integer[state.variable]:
+        if self.seeks_calm():
+            state.points = 3 * min(state.points // 3, CALM_PLACES)
+        elif self.box.integer[state.variable]:
             state.points = <int>min(state.points, width)
         return state.points
 
@@ -115,14 +160,17 @@ cdef class Scan(Searcher):
             s.right, s.right_score = s.trial, s.trial_score
 
     cdef int plan_trial(self) noexcept nogil:
-        """The least of the parabola, or a golden section where that is of no use."""
+        """The least of a parabola or of a V, or a golden section where that is of no use."""
         cdef ScanState *s = self.state
         cdef double a = s.middle - s.left, b = s.right - s.middle
         cdef double rise_a = s.left_score - s.middle_score, rise_b = s.right_score - s.middle_score
         cdef double step = 0.5 * (b * b * rise_a - a * a * rise_b) / (b * rise_a + a * rise_b)
         if s.trials >= (TRIALS_IN_BEST_DIP if s.middle_score <= s.score else TRIALS_PER_DIP):
             return 0
-        if not 0.01 * (a + b) < fabs(step) < INFINITY:
+        if s.trials == TRIALS_PER_DIP or s.trials == TRIALS_IN_BEST_DIP - 1:  # parabolas crawl into a kink
+            step = 0.5 * (b - a * rise_b / rise_a if b * rise_a > a * rise_b else b * rise_a / rise_b - a)
+            step = step if fabs(step) < INFINITY else 0.0
+        elif not 0.01 * (a + b) < fabs(step) < INFINITY:
             step = 0.2 * b if b > a else -0.2 * a
         s.trial = clamp(s.middle + step, s.left, s.right)
         s.trials += 1

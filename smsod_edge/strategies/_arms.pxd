@@ -2,6 +2,7 @@ from cpython.object cimport PyObject
 from libc.stdint cimport int64_t
 
 from smsod_edge.core._problem cimport Problem
+from smsod_edge.grouping._grouper cimport Grouper
 from smsod_edge.grouping._recursive cimport Recursive
 from smsod_edge.search._lbfgs cimport Lbfgs
 from smsod_edge.search._searcher cimport Box, Task
@@ -19,6 +20,9 @@ cdef enum Arm:
     WINDOWS  # not a search: cuts a large group into short runs of neighbours
     LOCAL  # L-BFGS from the incumbent
     GROUPING
+    FIRST_SCAN  # of a separable group: gives way to the next if its first lines gain nothing
+    CALM_SCAN  # a scan for plateaus
+    SIFTING  # CSG's tests on a few of the group's variables
 
 
 cdef enum:
@@ -30,6 +34,7 @@ cdef enum:
     BY_SCAN
     BY_LBFGS
     BY_RECURSIVE
+    BY_CSG
     SEARCHERS
 
 
@@ -39,11 +44,12 @@ cdef class Arms:
     cdef bint has_local
     cdef bint noisy
     cdef Recursive grouper
+    cdef Grouper sifter
     cdef Lbfgs descent
     cdef tuple owned
     cdef PyObject *searchers[SEARCHERS]
 
-    cdef int prepare(self, int arm, Task *task, int64_t room) noexcept nogil
+    cdef int prepare(self, int arm, int episode, Task *task, int64_t room) noexcept nogil
     cdef int prepare_cmaes(self, Task *task, int population, int64_t room) noexcept nogil
     cdef void place_start(self, int arm, Task *task, Box *box) noexcept nogil
     cdef int64_t slot_size(self, int searcher, int dim, int population) noexcept nogil

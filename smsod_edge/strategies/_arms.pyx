@@ -10,9 +10,12 @@ from smsod_edge.search._lshade cimport Lshade
 from smsod_edge.search._scan cimport Scan
 from smsod_edge.search._searcher cimport Searcher
 
+from smsod_edge.grouping._csg import Csg
+
 cdef enum:
     LARGEST_FULL_COVARIANCE = 200
     LARGEST_POPULATION = 2000
+    SIFTED_VARIABLES = 4
 
 
 @cython.final
@@ -23,11 +26,13 @@ cdef class Arms:
         self.splits_terms = problem.term_count > 0 and problem.constraint_count == 0
         self.grouper = Recursive()
         self.descent = Lbfgs(problem)
-        self.owned = (Cmaes(), Lshade(), Ecga(problem, split_decay=0.0), Scan(), self.descent, self.grouper)
+        self.sifter = Csg()
+        ecga = Ecga(problem, split_decay=0.0)
+        self.owned = (Cmaes(), Lshade(), ecga, Scan(), self.descent, self.grouper, self.sifter)
         for number, searcher in enumerate(self.owned):
             self.searchers[number] = <PyObject *>searcher
 
-    cdef int prepare(self, int arm, Task *task, int64_t room) noexcept nogil:
+    cdef int prepare(self, int arm, int episode, Task *task, int64_t room) noexcept nogil:
         """Completes a task whose key, dim and planned are set. Returns the searcher to run it."""
         cdef Stream source = stream(task.key, -1, 0)
         cdef double dim = task.dim, evals = task.planned
@@ -46,6 +51,9 @@ cdef class Arms:
             return self.prepare_cmaes(task, usual, room)
         if arm == GROUPING:
             return BY_RECURSIVE
+        if arm == SIFTING:
+            task.variant = min(SIFTED_VARIABLES, task.dim)
+            return BY_CSG
 
         if arm == LSHADE:
             searcher = BY_LSHADE
@@ -54,9 +62,14 @@ cdef class Arms:
             searcher = BY_ECGA
             task.variant = task.dim if task.dim <= 4 else 1
             task.population = <int>clamp(evals / 50.0, 40, 200)
-        elif arm == SCAN:
+        elif arm in (SCAN, FIRST_SCAN, CALM_SCAN):
             searcher = BY_SCAN
             task.population = <int>clamp(0.6 * evals / dim - 6.0, 4, 24 if 1 < dim < 64 else 140)
+            task.radius = 1.0
+            task.variant = arm == CALM_SCAN
+            if episode % 2 and dim >= 16 and task.start_score < INFINITY:  # for dips finer than the grid
+                task.radius = 0.04
+                task.population = min(task.population, 24)
         else:
             searcher = BY_LBFGS
             task.variant = self.splits_terms and self.problem.colours != NULL
@@ -81,7 +94,9 @@ cdef class Arms:
         cdef Stream source = stream(task.key, -1, 1)
         cdef int i
         cdef double reach = 0.3 if arm == WIDE or arm == RESTARTS else 0.8
-        if arm == LOCAL or arm == NEAR or arm == GROUPING or (arm == SCAN and task.start_score < INFINITY):
+        if arm in (LOCAL, NEAR, GROUPING, SIFTING) or (
+            arm in (SCAN, FIRST_SCAN) and task.start_score < INFINITY
+        ):
             return
         task.start_score = INFINITY
         for i in range(task.dim):

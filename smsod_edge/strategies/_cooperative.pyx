@@ -12,7 +12,7 @@ from smsod_edge.core._problem cimport Outcome, Problem, evals_left
 from smsod_edge.core._random cimport Stream, bits_at, stream, uniform
 from smsod_edge.core._vectors cimport copy
 from smsod_edge.core._workspace cimport Archive, Carver, carver_at, doubles, ints, take
-from smsod_edge.grouping._grouper cimport NOISY
+from smsod_edge.grouping._grouper cimport NOISY, SAMPLE_SEPARABLE
 from smsod_edge.strategies._arms cimport BY_CMAES, BY_LBFGS, BY_RECURSIVE, LOCAL, Arms, history_for
 from smsod_edge.strategies._audit cimport AUDIT_EVALS, Audit
 from smsod_edge.strategies._lane cimport Lane, LaneState
@@ -25,6 +25,8 @@ from smsod_edge.strategies._rounds cimport (
     IN_WINDOW,
     OPENS_GROUP,
     OPENS_UNIT,
+    SEPARABLE,
+    SIFTING_ROUND,
     WAITING,
     Rounds,
 )
@@ -149,6 +151,7 @@ cdef class Cooperative(Strategy):
         self.rounds.state = archive.scalars("rounds", self.rounds.state)
         self.arms.noisy = self.rounds.state.noisy
         self.portfolio.tracking = self.rounds.state.period > 0
+        self.rounds.survey()
         for _ in range(self.state.lanes):
             self.lane.exchange(archive, memory)
             memory += self.lane.state.size
@@ -339,7 +342,7 @@ cdef class Cooperative(Strategy):
             if self.racing():
                 self.visit(self.portfolio.next_entrant(shape_of(self.lane.state.dim), -1), share)
             else:
-                self.visit(self.rounds.arm_for(self.lane.state.dim), share)
+                self.visit(self.rounds.arm_for(self.lane.state.first, self.lane.state.dim), share)
             memory += self.lane.state.size
         state.active_lanes = state.lanes
         self.search()
@@ -409,7 +412,7 @@ cdef class Cooperative(Strategy):
         return (
             self.rounds.state.kind == GLOBAL_ROUND
             and self.portfolio.entrants[shape_of(self.lane.state.dim)]
-            and not self.rounds.marks[self.lane.state.first] & IN_WINDOW
+            and not self.rounds.marks[self.lane.state.first] & (IN_WINDOW | SEPARABLE)
         )
 
     cdef void visit(self, int arm, double share) noexcept nogil:
@@ -433,6 +436,8 @@ cdef class Cooperative(Strategy):
             self.portfolio.close_heat(shape)
         if self.rounds.state.kind == GROUPING_ROUND:
             self.adopt_groups()
+        elif self.rounds.state.kind == SIFTING_ROUND:
+            self.rounds.mark_separable(lane.first, self.arms.sifter.verdict[0] == SAMPLE_SEPARABLE)
         self.rounds.credit(
             lane.first, lane.dim, lane.origin_score - lane.incumbent_score, lane.spent, lane.cut_short
         )

@@ -12,9 +12,20 @@ from smsod_edge.core._vectors cimport copy
 from smsod_edge.core._workspace cimport carver_at, doubles, ints, take
 from smsod_edge.search._lbfgs cimport LbfgsState
 from smsod_edge.search._searcher cimport Searcher, carve_box, fill_box, gather, scatter
-from smsod_edge.strategies._arms cimport BY_CMAES, BY_LBFGS, GROUPING, HOPS, LOCAL, SCAN
+from smsod_edge.strategies._arms cimport (
+    BY_CMAES,
+    BY_LBFGS,
+    CALM_SCAN,
+    FIRST_SCAN,
+    GROUPING,
+    HOPS,
+    LOCAL,
+    SCAN,
+    SIFTING,
+)
 
 cdef double POLISH_SHARE = 0.06
+cdef int BARREN_LINES = 12
 
 
 @cython.final
@@ -84,7 +95,7 @@ cdef class Lane:
     cdef void visit(self, int arm, double allowance, double limit, bint tracks, int64_t key) noexcept nogil:
         """Starts from the lane's origin, so that several arms can be compared on one group."""
         cdef LaneState *state = self.state
-        cdef double kept = 1.0 if arm == LOCAL or arm == GROUPING else 1.0 - POLISH_SHARE
+        cdef double kept = 1.0 if arm in (LOCAL, GROUPING, SIFTING) else 1.0 - POLISH_SHARE
         state.arm = arm
         state.key = key
         state.allowance = allowance * kept
@@ -115,7 +126,7 @@ cdef class Lane:
             state.recalled = max(state.recalled - 1, -1)
             if state.recalled >= 0:
                 copy(self.box.start, self.optima.point(state.first, state.dim, state.recalled), state.dim)
-        state.searcher = self.arms.prepare(arm, task, self.slot_size)
+        state.searcher = self.arms.prepare(arm, state.episode, task, self.slot_size)
         state.episode += 1
         self.searcher = self.arms.searchers[state.searcher]
         (<Searcher>self.searcher).bind(task, &self.box, self.slot)
@@ -181,7 +192,12 @@ cdef class Lane:
         cdef double polish = state.allowance * POLISH_SHARE
         if state.arm == HOPS and state.searcher == BY_LBFGS and not state.polishing:
             running = not self.hop_ends()
-        if state.arm == GROUPING:
+        if state.arm == FIRST_SCAN and (self.task.iterations == BARREN_LINES or not running):
+            if state.origin_score - state.best_score < 1e-6 * fabs(state.origin_score):
+                self.start_episode(CALM_SCAN, left)
+                running = True
+            state.arm = SCAN
+        if state.arm in (GROUPING, SIFTING):
             state.active = running
         elif state.arm == LOCAL:
             state.cut_short = running

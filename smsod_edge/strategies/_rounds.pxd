@@ -11,6 +11,7 @@ cdef enum RoundKind:
     GROUPING_ROUND
     LOCAL_ROUND
     GLOBAL_ROUND
+    SIFTING_ROUND
 
 
 # Bits of a position's mark. A unit is a group, or a window of a large one.
@@ -19,6 +20,8 @@ cdef enum:
     OPENS_UNIT = 2
     WAITING = 4
     IN_WINDOW = 8
+    SEPARABLE = 16  # on every position of a group that is best searched one variable at a time
+    LASTING = OPENS_GROUP | SEPARABLE
 
 
 cdef struct RoundsState:
@@ -59,6 +62,7 @@ cdef class Rounds:
     cdef bint has_local
     cdef bint parallel
     cdef bint constrained
+    cdef bint mostly_separable  # follows from the marks
     cdef uint8_t *marks
     # By a group's position.
     cdef float *latest_gain  # in a local round
@@ -72,6 +76,11 @@ cdef class Rounds:
     cdef bint follows_change(self) noexcept nogil
     cdef bint needs_audit(self) noexcept nogil
     cdef void next_round(self, double score, bint unsettled) noexcept nogil
+    cdef bint worth_sifting(self) noexcept nogil
+    cdef void mark_separable(self, int first, bint separable) noexcept nogil
+    cdef void survey(self) noexcept nogil
+    cdef double kept_for_scans(self) noexcept nogil
+    cdef bint scans(self, int first) noexcept nogil
     cdef int favourite(self, int shape, double score) noexcept nogil
     cdef int next_kind(self, double score, bint unsettled) noexcept nogil
     cdef bint local_is_paying(self, double score, bint unsettled) noexcept nogil
@@ -79,7 +88,7 @@ cdef class Rounds:
     cdef double chance(self, int first, int end) noexcept nogil
     cdef double mark_units(self, bint skips) noexcept nogil
     cdef void open_races(self) noexcept nogil
-    cdef int arm_for(self, int dim) noexcept nogil
+    cdef int arm_for(self, int first, int dim) noexcept nogil
     cdef double share(self, double variables) noexcept nogil
     cdef double limit(self, int first, int dim, double share, double allowance) noexcept nogil
     cdef double allowance(self, int first, int dim, double share) noexcept nogil

@@ -1,6 +1,6 @@
 """The default method's plan: what the next round is for, who takes part, and with how much.
 
-    warm-up, grouping, local rounds while they pay, then global and local rounds in turn
+    warm-up, grouping, sifting, local rounds while they pay, then global and local rounds in turn
 
 Local search comes first because it is the quickest way to a good answer, should the run be stopped.
 """
@@ -11,15 +11,18 @@ from smsod_edge.core._portable cimport clamp
 from smsod_edge.core._problem cimport evals_left
 from smsod_edge.core._random cimport Stream, below, stream, uniform
 from smsod_edge.core._workspace cimport flags, floats
-from smsod_edge.strategies._arms cimport GROUPING, HOPS, LOCAL, RESTARTS, SCAN, WINDOWS
+from smsod_edge.strategies._arms cimport FIRST_SCAN, GROUPING, HOPS, LOCAL, RESTARTS, SCAN, SIFTING, WINDOWS
 from smsod_edge.strategies._portfolio cimport LARGE, SHAPES, SINGLE, shape_of
 
 cdef enum:
     WINDOW = 12
+    LEAST_SIFTED = 16  # variables in a group
+    SIFTING_EVALS = 400  # the most for a group
     # Evaluations a variable.
     WORTH_GROUPING = 30
     HORIZON = 400  # planned for when the run has no limit
     LEAST_LOCAL = 6
+    SEPARABLE_LOCAL = 12
     LEAST_GLOBAL = 30
 
 cdef double LEAST_CHANCE = 0.05
@@ -69,6 +72,7 @@ cdef class Rounds:
         """`unsettled` says that the constraints' multipliers are still moving."""
         cdef RoundsState *state = &self.state
         cdef double evals = max(self.budget.evals - state.began, 1)
+        self.survey()
         if state.kind == LOCAL_ROUND:
             state.local_unfinished = state.cut_evals > 0.5 * evals
         cdef int shape, kind = self.next_kind(score, unsettled)
@@ -102,6 +106,44 @@ cdef class Rounds:
             self.mark_units(kind == LOCAL_ROUND and state.local_rounds > 2)
         state.pool = self.pool_for_round()
 
+    cdef bint worth_sifting(self) noexcept nogil:
+        """The tests pay only if there is time to scan the groups that pass them."""
+        return (
+            not (self.state.period or self.constrained)
+            and self.portfolio.allowed >> SCAN & 1
+            and self.widest >= LEAST_SIFTED
+            and self.left() >= 2 * LEAST_GLOBAL * self.count
+        )
+
+    cdef void mark_separable(self, int first, bint separable) noexcept nogil:
+        cdef int place
+        for place in range(first, self.end_of(first, OPENS_GROUP)):
+            self.marks[place] = self.marks[place] & ~SEPARABLE | SEPARABLE * separable
+
+    cdef void survey(self) noexcept nogil:
+        cdef int end, first = 0, separable = 0
+        while first < self.count:
+            end = self.end_of(first, OPENS_GROUP)
+            if end - first == 1 or self.marks[first] & SEPARABLE:
+                separable += end - first
+            first = end
+        self.mostly_separable = 2 * separable >= self.count
+
+    cdef double kept_for_scans(self) noexcept nogil:
+        """Evaluations that local rounds must leave, lest one slow descent crowd out the first scans."""
+        cdef double kept = 1.5 * LEAST_GLOBAL * self.count
+        if self.state.global_rounds or self.state.period or self.constrained or self.parallel:
+            return 0.0
+        return kept if self.mostly_separable and self.budget.evals + self.left() >= 2.0 * kept else 0.0
+
+    cdef bint scans(self, int first) noexcept nogil:
+        """Whether a unit goes to the scan, whatever arm its shape has."""
+        return (
+            self.state.kind == GLOBAL_ROUND
+            and self.marks[first] & SEPARABLE
+            and not (self.state.joint or self.state.period)
+        )
+
     cdef int favourite(self, int shape, double score) noexcept nogil:
         """The arm that the state of the search calls for, or -1."""
         if self.follows_change():
@@ -122,6 +164,8 @@ cdef class Rounds:
             return GROUPING_ROUND
         if not state.grouped and self.can_group and self.horizon() >= WORTH_GROUPING * self.count:
             return WARM_UP if state.number == 0 and self.has_local else GROUPING_ROUND
+        if state.kind <= GROUPING_ROUND and self.worth_sifting():
+            return SIFTING_ROUND
         if not self.has_local:
             return GLOBAL_ROUND
         if state.kind == LOCAL_ROUND:
@@ -137,7 +181,7 @@ cdef class Rounds:
             return True
         if self.follows_change():
             return left < LEAST_GLOBAL * self.breadth and state.gain > 0.0
-        if not state.gain > 1e-13 * fabs(score):
+        if not state.gain > 1e-13 * fabs(score) or left < 1.1 * self.kept_for_scans():
             return False
         if state.gain > 0.3 * fabs(state.opening_score) and state.local_rounds < 30:
             return True
@@ -155,7 +199,7 @@ cdef class Rounds:
         if state.kind == LOCAL_ROUND:
             if self.constrained:
                 return clamp(0.08 * left, LEAST_LOCAL * self.breadth, 200.0 * self.breadth)
-            return min(left, max(0.1 * left, 40.0 * self.breadth))
+            return min(max(left - self.kept_for_scans(), 1.0), max(0.1 * left, 40.0 * self.breadth))
         if self.constrained or (state.uneven and state.global_rounds == 0):
             return left / 3.0
         if self.follows_change():
@@ -183,18 +227,21 @@ cdef class Rounds:
         cdef int place, first = 0, end, width, next_window, mark
         cdef double chance, mean_chance = 0.0
         for place in range(self.count):
-            self.marks[place] &= OPENS_GROUP
+            self.marks[place] &= LASTING
         self.state.waiting = 0.0
         while first < self.count:
             end = self.count if self.state.joint else self.end_of(first, OPENS_GROUP)
             chance = self.chance(first, end)
             mean_chance += chance * (end - first) / self.count
             mark = OPENS_UNIT
-            if not skips or uniform(&source) < chance:
+            if self.state.kind == SIFTING_ROUND:
+                if end - first >= LEAST_SIFTED:
+                    self.marks[first] |= WAITING
+            elif not skips or uniform(&source) < chance:
                 mark |= WAITING
                 self.state.waiting += end - first
             width = self.count if self.state.kind == GROUPING_ROUND else self.widest
-            if self.state.kind == GLOBAL_ROUND and self.arm_for(min(end - first, width)) == WINDOWS:
+            if self.arm_for(first, min(end - first, width)) == WINDOWS:
                 width = min(WINDOW, width)
             next_window = end
             if width < end - first:  # the cuts move from round to round
@@ -202,7 +249,7 @@ cdef class Rounds:
                 next_window = first + width - below(&source, 1 + width // 2)
             self.marks[first] |= mark
             while next_window < end:
-                self.marks[next_window] = mark
+                self.marks[next_window] |= mark
                 next_window += width
             first = end
         return mean_chance
@@ -219,7 +266,7 @@ cdef class Rounds:
             variables[shape] = 0.0
         while first < self.count:
             end = self.end_of(first, OPENS_UNIT)
-            if self.marks[first] & (WAITING | IN_WINDOW) == WAITING:
+            if self.marks[first] & (WAITING | IN_WINDOW | SEPARABLE) == WAITING:
                 groups[shape_of(end - first)] += 1
                 variables[shape_of(end - first)] += end - first
             first = end
@@ -229,9 +276,13 @@ cdef class Rounds:
                     self.portfolio.open_race(shape, groups[shape]) * variables[shape] / groups[shape]
                 )
 
-    cdef int arm_for(self, int dim) noexcept nogil:
+    cdef int arm_for(self, int first, int dim) noexcept nogil:
         if self.state.kind == GLOBAL_ROUND:
+            if self.scans(first):
+                return SCAN if self.state.global_rounds else FIRST_SCAN
             return self.portfolio.chosen[shape_of(dim)]
+        if self.state.kind == SIFTING_ROUND:
+            return SIFTING
         return GROUPING if self.state.kind == GROUPING_ROUND else LOCAL
 
     cdef double share(self, double variables) noexcept nogil:
@@ -244,23 +295,31 @@ cdef class Rounds:
 
     cdef double limit(self, int first, int dim, double share, double allowance) noexcept nogil:
         """How far a search that is going well may overrun its allowance."""
-        if self.constrained or self.marks[first] & IN_WINDOW or self.portfolio.entrants[shape_of(dim)]:
+        if self.constrained or self.portfolio.entrants[shape_of(dim)]:
+            return allowance
+        if self.marks[first] & (IN_WINDOW | SEPARABLE):
             return allowance
         if self.follows_change() or (self.parallel and self.state.kind == GLOBAL_ROUND):
             return 1.2 * allowance  # other optima, or other lanes, are waiting
         if self.state.kind == LOCAL_ROUND:
-            return max(share * self.left() / self.state.pool, allowance)
+            return max(share * (self.left() - self.kept_for_scans()) / self.state.pool, allowance)
         return clamp(share, allowance, 10.0 * allowance)
 
     cdef double allowance(self, int first, int dim, double share) noexcept nogil:
         cdef int shape = shape_of(dim)
         cdef double length
+        if self.state.kind == SIFTING_ROUND:
+            return SIFTING_EVALS
         if self.state.kind != GLOBAL_ROUND:
+            if self.marks[first] & SEPARABLE and not self.state.joint:
+                share = min(share, SEPARABLE_LOCAL * dim)  # if this is too little, the scan is quicker
             return max(share, LEAST_LOCAL * min(dim, 20) + 8.0)
         if self.marks[first] & IN_WINDOW and self.portfolio.chosen[LARGE] == WINDOWS:
             shape = LARGE
         length = dim * self.portfolio.length(shape, self.portfolio.chosen[shape])
-        if self.portfolio.entrants[shape]:
+        if self.scans(first):
+            length = dim * self.portfolio.length(SINGLE, SCAN)
+        elif self.portfolio.entrants[shape]:
             length = HORIZON * dim
         # What would be too little for another turn goes to this one.
         return max(share, LEAST_GLOBAL * min(dim, 20)) if share < 1.5 * length else length
@@ -271,13 +330,16 @@ cdef class Rounds:
         cdef bint windowed = self.marks[first] & IN_WINDOW
         gain = clamp(gain, 0.0, 1e30)
         state.gain += gain
-        if state.kind == GLOBAL_ROUND:
+        if self.scans(first):
+            if self.marks[first] & OPENS_GROUP and not gain > 1e-12 * fabs(state.opening_score):
+                self.mark_separable(first, False)
+        elif state.kind == GLOBAL_ROUND:
             if windowed and self.portfolio.chosen[LARGE] == WINDOWS:
                 shape = LARGE
             self.portfolio.credit(shape, gain, evals)
-        elif cut_short:
+        elif cut_short and not self.marks[first] & SEPARABLE:
             state.cut_evals += evals
-        if state.joint or state.kind < LOCAL_ROUND:
+        if state.joint or state.kind not in (LOCAL_ROUND, GLOBAL_ROUND):
             return
         if not self.marks[first] & OPENS_GROUP:
             return  # a group's first window speaks for it
@@ -301,4 +363,4 @@ cdef class Rounds:
         self.portfolio.tracking = True
         self.state.global_rounds = 0
         for place in range(self.count):
-            self.marks[place] &= OPENS_GROUP
+            self.marks[place] &= LASTING
