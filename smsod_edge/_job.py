@@ -217,7 +217,7 @@ def make_job(arguments: argparse.Namespace, application: str, config: Settings) 
     given = {key: getattr(arguments, key) for key in ("seed", "max_time", "memory")}
     flags = Settings({"checkpoint_every": arguments.checkpoint_every}, "command line")
     if arguments.checkpoint:
-        _check_writable(arguments.checkpoint.parent)
+        check_writable(arguments.checkpoint.parent)
         arguments.checkpoint.parent.mkdir(parents=True, exist_ok=True)
     return Job(
         config.table(application),
@@ -239,7 +239,7 @@ def run_job(
     config = config or open_config(arguments.config)[1]
     job = make_job(arguments, application, config)
     job.out, job.display = arguments.out, ProgressDisplay(arguments.quiet)
-    _check_writable(job.out)
+    check_writable(job.out)
 
     with stop_on_signals() as job.stop:
         try:
@@ -271,7 +271,7 @@ def run_job(
     return outcome.status
 
 
-def _check_writable(folder: Path) -> None:
+def check_writable(folder: Path) -> None:
     """Before the search, so that its result is not lost."""
     existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
     if not existing.is_dir():

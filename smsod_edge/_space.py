@@ -1,5 +1,6 @@
 """Checks the bounds, start, groups and terms that a user gives, and builds their `Definition`."""
 
+import sys
 from array import array
 from collections.abc import Iterable, Iterator, Sized
 from dataclasses import replace
@@ -32,16 +33,24 @@ def define(bounds: Any, x0: Any, integrality: Any, groups: Any, terms: Any) -> D
     return definition
 
 
+def _length(values: Any) -> int:
+    """0 where it is not known beforehand."""
+    try:
+        return length_hint(values)
+    except OverflowError:
+        return sys.maxsize
+
+
 def _check_count(count: int, name: str) -> None:
     if count > MAX_VARIABLES:
         raise ValueError(f"{name} has more variables than the limit of {MAX_VARIABLES:,}")
 
 
 def _numbers(values: Any, name: str, expected: str) -> Floats:
-    _check_count(length_hint(values), name)
+    _check_count(_length(values), name)
     try:
-        if not np.iscomplexobj(values):
-            return np.asarray(values, float)
+        if not np.iscomplexobj(given := np.asarray(values)):
+            return np.asarray(given, float)
     except (TypeError, ValueError, OverflowError):
         pass
     raise ValueError(f"{name} must be {expected}, not {values!r:.60}")
@@ -194,8 +203,8 @@ def _with_terms(definition: Definition, terms: Any, free: Any) -> Definition:
 
     n = len(free)
     if isinstance(terms, Sized) and isinstance(terms, Iterable):  # by their lengths, before reading any
-        _check_indices(len(terms))
-        for count in [terms.size] if isinstance(terms, np.ndarray) else accumulate(map(length_hint, terms)):
+        _check_indices(_length(terms))
+        for count in [terms.size] if isinstance(terms, np.ndarray) else accumulate(map(_length, terms)):
             _check_indices(count)
     read, lengths = _index_lists(terms, "the terms' variables", n, MAX_INDICES)
     _check_indices(max(len(read), len(lengths)))

@@ -1,11 +1,17 @@
 """Each stated limit on input, just below and far above, under caps on memory and processor time."""
 
+import itertools
 import json
 import os
+import tracemalloc
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from capped import run_capped
 from support import ROOT
+
+from smsod_edge import Optimizer, _space
 
 FIELD = f"""[optimizer]\nmax_evals = 250_000\n[irrigation]\nweather = '{ROOT}/configs/example-weather.csv'
 start = 2025-05-01\nend = 2025-05-03\nzones = "f.csv"\n"""
@@ -60,6 +66,13 @@ LIMITS = {
         lambda n: {"c.toml": VALVES, "f.csv": SCHEDULE + ",x" * (n - 6)},
         "2,000",
     ),
+    "rows": (
+        10**6,
+        2_900_000,
+        ("valves", "c.toml", "--dry-run", "--schedule", "c.csv", "--log", "f.csv"),
+        lambda n: {"c.toml": VALVES, "c.csv": SCHEDULE, "f.csv": "date,zone\n" + "1,a\n" * n},
+        "1,000,000",
+    ),
     "zones": (5000, 500_000, RUN, lambda n: {"c.toml": FIELD, "f.csv": zones(n)}, "5,000"),
     "obstacles": (
         100_000,
@@ -110,3 +123,81 @@ def test_an_endless_file_and_an_endless_request(tmp_path):
     os.truncate(tmp_path / "zeros", 500 * 10**6)
     with open(tmp_path / "zeros") as zeros:
         assert "32 MB" in json.loads(run_capped("serve", stdin=zeros, megabytes=200, seconds=10))["error"]
+
+
+def stretched(value, *shape):
+    return np.broadcast_to(value, shape)  # takes no memory
+
+
+BOX = [(0, 1)] * 100
+TOO_LARGE = {
+    "bounds": ({"bounds": stretched([0, 1], 10**8, 2)}, "10,000,000"),
+    "sides": ({"bounds": SimpleNamespace(lb=stretched(0.0, 10**8), ub=1)}, "10,000,000"),
+    "x0 sets the count": ({"bounds": SimpleNamespace(lb=0, ub=1), "x0": stretched(0.0, 10**8)}, "10,000,000"),
+    "x0": ({"x0": range(10**30)}, "10,000,000"),
+    "integrality": ({"integrality": stretched(True, 10**8)}, "10,000,000"),
+    "endless groups": ({"groups": itertools.repeat([0])}, "more than once"),
+    "endless empty groups": ({"groups": itertools.repeat([])}, "is empty"),
+    "an endless group": ({"groups": [itertools.count()]}, "variable 100, but"),
+    "terms": ({"terms": [range(10**4)] * 10**5}, "100,000,000"),
+    "a term": ({"terms": [range(10**30)]}, "100,000,000"),
+    "terms in an array": ({"terms": stretched(0, 10**5, 10**4)}, "100,000,000"),
+    "workers": ({"workers": 10**6}, "1,024"),
+}
+
+
+@pytest.mark.parametrize("name", TOO_LARGE)
+def test_an_argument_far_above_its_limit_is_refused_before_it_is_built(name):
+    keywords, refusal = TOO_LARGE[name]
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=refusal):
+            Optimizer(**{"bounds": BOX} | keywords)
+        assert tracemalloc.get_traced_memory()[1] < 10**6
+    finally:
+        tracemalloc.stop()
+
+
+def test_iterators_are_read_up_to_the_limit_and_no_further(monkeypatch):
+    monkeypatch.setattr(_space, "MAX_VARIABLES", 40_000)
+    monkeypatch.setattr(_space, "MAX_INDICES", 1000)
+    assert len(Optimizer(itertools.repeat((0, 1), 40_000), method="anneal").ask()) == 40_000
+    Optimizer(BOX, terms=itertools.repeat([0, 1], 500))
+    with pytest.raises(ValueError, match="limit of 40,000"):
+        Optimizer(itertools.repeat((0, 1)))
+    for terms in (itertools.repeat([0, 1]), itertools.repeat([]), [itertools.repeat(0)]):
+        with pytest.raises(ValueError, match="limit of 1,000"):
+            Optimizer(BOX, terms=terms)
+
+
+@pytest.mark.slow
+def test_a_hundred_million_indices():
+    assert len(Optimizer(BOX, terms=stretched(np.arange(100), 10**6, 100), memory="1GB").ask()) == 100
+
+
+def test_ten_thousand_candidates_are_told_newest_first_without_comparing_each_with_all(monkeypatch):
+    optimizer, compared, equal = Optimizer(BOX[:3], seed=1), itertools.count(), np.array_equal
+    out = [optimizer.ask() for _ in range(10_000)]
+    with pytest.raises(RuntimeError, match="10,000 candidates"):
+        optimizer.ask()
+    monkeypatch.setattr(np, "array_equal", lambda *pair: next(compared) < 30_000 and equal(*pair))
+    for x in reversed(out):
+        optimizer.tell(x.sum(), x.tolist())
+    assert (optimizer.result.nfev, optimizer.result.fun) == (10_000, min(x.sum() for x in out))
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [("--sizes", "1-99999999," * 5000 + "1"), ("--sizes", "1-500", "--seeds", 1000), ("--seeds", 10**9)],
+    ids=["ranges", "product", "seeds"],
+)
+def test_far_too_many_bench_runs(tmp_path, flags):
+    assert "100,000" in run_capped(
+        "bench", "quick", *flags, cwd=tmp_path, megabytes=100, seconds=10, status=2
+    )
+
+
+@pytest.mark.slow
+def test_a_hundred_thousand_bench_runs(tmp_path):
+    flags = "--sizes", "1-400", "--seeds", 125, "--max-evals", 2, "--methods", "anneal", "lbfgs"
+    run_capped("bench", "liou-sphere", *flags, cwd=tmp_path, megabytes=800, seconds=300)

@@ -74,7 +74,7 @@ class ExternalObjective:
         try:
             yield process
         except BaseException:
-            self._end(process)
+            self._end(process, failed=True)
             raise
         if self._persistent:
             self._idle.append(process)
@@ -94,10 +94,11 @@ class ExternalObjective:
         self._running.add(process)
         return process
 
-    def _end(self, process: "subprocess.Popen[bytes]") -> None:
+    def _end(self, process: "subprocess.Popen[bytes]", failed: bool = False) -> None:
+        """Children outlive only a program that has ended well."""
         self._running.discard(process)
         with process, contextlib.suppress(ProcessLookupError, PermissionError):
-            if process.returncode is None:
+            if failed or process.returncode is None:
                 os.killpg(process.pid, signal.SIGKILL)
 
     def _exchange(self, process: "subprocess.Popen[bytes]", line: bytes) -> bytes:

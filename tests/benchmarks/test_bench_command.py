@@ -92,6 +92,8 @@ def test_an_interrupted_command_resumes_to_the_same_results(tmp_path):
         ("quick --methods auto lshad", "Did you mean lshade"),
         ("quick --methods smsod:populatio=5", "Did you mean population"),
         ("quick --methods smsod:5", "key=value"),
+        ("quick --methods anneal:move=1", "must be callable"),
+        pytest.param("quick --methods cmaes:sigma=" + "[" * 5000, "sigma must be", id="nested"),
         ("quick --memory 1kB", "least that fits"),
         ("cec2014 --functions 31", "from 1 to 30"),
         ("cec2014 --data nowhere", "shift_data_1.txt"),

@@ -13,9 +13,9 @@ def test_friedman_agrees_with_scipy(columns):
     assert p_value == pytest.approx(stats.friedmanchisquare(*table.T).pvalue)
 
 
-@pytest.mark.parametrize("size", [2, 6, 20])
+@pytest.mark.parametrize("size", [2, 6, 20, 20_000])
 def test_wilcoxon_tests_agree_with_scipy(size):
-    first, second = np.random.default_rng(size).normal([[0], [0.7]], 1, (2, size))
+    first, second = np.random.default_rng(size).normal([[0], [3 / size**0.5]], 1, (2, size))
     assert ranks.signed_rank(first, second) == pytest.approx(stats.wilcoxon(first, second).pvalue)
     first, second = first.round(), second[1:].round()
     expected = stats.mannwhitneyu(first, second, method="asymptotic").pvalue

@@ -72,6 +72,12 @@ def test_terms_constraints_and_whole_numbers(run):
     assert summary["x"] == [0, 1, 1, 1]
 
 
+def test_it_runs_with_the_standard_streams_closed(tmp_path):
+    words = command("run", ROOT / "configs/problem.toml", "--out", tmp_path, "--max-time", 0.1)
+    subprocess.run(["sh", "-c", '"$@" <&- >&- 2>&-', "sh", *words], check=True, timeout=60)
+    assert json.loads((tmp_path / "summary.json").read_text())["success"]
+
+
 def test_workers_of_minus_one_are_the_cores():
     assert optimizer_keywords(Settings({"workers": -1})) == {"workers": os.cpu_count()}
 

@@ -47,8 +47,9 @@ def test_a_failure_scores_nan_and_is_reported(program, script, cause):
     assert cause in warnings[0]
 
 
-def test_a_timeout_ends_the_children_too_even_if_nothing_is_read(program, tmp_path):
-    objective, _ = program("sleep 100 & echo $! > child; wait", timeout=1.0)
+@pytest.mark.parametrize("ending", ["wait", "exit 1"])
+def test_a_failure_ends_the_children_too_even_if_nothing_is_read(program, tmp_path, ending):
+    objective, _ = program(f"sleep 100 >/dev/null & echo $! > child; {ending}", timeout=1.0)
     assert math.isnan(objective(np.ones(100_000)))
     status = Path(f"/proc/{int((tmp_path / 'child').read_text())}/stat")
     wait_for(lambda: not status.exists() or " Z " in status.read_text(), 10)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 from ..._io import InputError, did_you_mean, quoted, replace_files
 from ..._io.progress import ProgressDisplay, say
 from ..._io.signals import stop_on_signals
-from ..._job import NO_RESULT, SUCCESS, Handler, _check_writable
+from ..._job import NO_RESULT, SUCCESS, Handler, check_writable
 from .._published import published
 from .report import Results
 from .runs import Log, Task, check_method, perform
@@ -19,6 +19,7 @@ from .suites import SUITES, Instance, Suite
 
 MAX_RUNS = 100_000
 PAPER_ENVIRONMENTS = 100
+_TOO_MANY = f"That is more than {MAX_RUNS:,} runs."
 
 
 def bench_command(parser: argparse.ArgumentParser) -> Handler:
@@ -27,8 +28,8 @@ def bench_command(parser: argparse.ArgumentParser) -> Handler:
     add = parser.add_argument
     add("suite", metavar="SUITE")
     add("--methods", nargs="+", metavar="METHOD", help="such as: auto ctr:form=ct,searcher=jde")
-    add("--functions", nargs="+", type=_numbers, metavar="LIST", help="such as: 1-5,8")
-    add("--sizes", nargs="+", type=_numbers, metavar="LIST", help="such as: 10,100")
+    add("--functions", nargs="+", type=_spans, metavar="LIST", help="such as: 1-5,8")
+    add("--sizes", nargs="+", type=_spans, metavar="LIST", help="such as: 10,100")
     add("--seeds", type=_up_to(MAX_RUNS), default=5, metavar="N", help="runs seeds 1 to N (default: 5)")
     add("--max-evals", type=_up_to(10**12), metavar="N", help="for a run; in cmpb, for an environment")
     add("--environments", type=_up_to(10**5), default=PAPER_ENVIRONMENTS, metavar="N", help="in cmpb")
@@ -41,13 +42,13 @@ def bench_command(parser: argparse.ArgumentParser) -> Handler:
     return _bench
 
 
-def _numbers(text: str) -> list[int]:
+def _spans(text: str) -> list[range]:
     if not re.fullmatch(r"(\d{1,8}(-\d{1,8})?,)+", text + ","):
         raise argparse.ArgumentTypeError(f"{quoted(text)} is not a list such as 1-5,8")
     spans = [range(int(part.split("-")[0]), int(part.split("-")[-1]) + 1) for part in text.split(",")]
-    if not all(0 < len(span) <= MAX_RUNS for span in spans):
-        raise argparse.ArgumentTypeError(f"{quoted(text)} has a range that is reversed or too long")
-    return [number for span in spans for number in span]
+    if not all(spans):
+        raise argparse.ArgumentTypeError(f"{quoted(text)} has a range that is reversed")
+    return spans
 
 
 def _up_to(most: int) -> Callable[[str], int]:
@@ -64,12 +65,12 @@ def _bench(arguments: argparse.Namespace) -> int:
     if name not in SUITES:
         raise InputError("", "", f"{quoted(arguments.suite)} is not a suite", did_you_mean(name, SUITES))
     suite, out = SUITES[name], arguments.out or Path("out", name)
-    _check_writable(out)
+    check_writable(out)
     log = Log(out / "log.jsonl", name)
     try:
         tasks = _plan(name, suite, arguments)
         _run(suite, tasks, log, arguments)
-    except ValueError as error:  # how the suites and the engine refuse a size, a method or an option
+    except (TypeError, ValueError) as error:  # how a size, a method or an option is refused
         raise InputError(name, "", str(error)) from error
 
     runs = [run for task in tasks if (run := log.find(task))]
@@ -93,6 +94,13 @@ def _bench(arguments: argparse.Namespace) -> int:
     return SUCCESS
 
 
+def _chosen(lists: list[list[range]] | None, usual: Sequence[int]) -> list[int]:
+    spans = [span for each in lists for span in each] if lists else [usual]
+    if sum(map(len, spans)) > MAX_RUNS:
+        raise ValueError(_TOO_MANY)
+    return list(dict.fromkeys(number for span in spans for number in span)) or [0]
+
+
 def _plan(name: str, suite: Suite, arguments: argparse.Namespace) -> list[Task]:
     applies = {
         "functions": bool(suite.functions),
@@ -107,13 +115,10 @@ def _plan(name: str, suite: Suite, arguments: argparse.Namespace) -> list[Task]:
     if suite.data == "needed" and arguments.data is None:
         raise ValueError("Name the folder of the suite's official files with --data.")
 
-    functions, sizes = (
-        list(dict.fromkeys(number for part in chosen or [usual] for number in part)) or [0]
-        for chosen, usual in ((arguments.functions, suite.functions), (arguments.sizes, suite.sizes))
-    )
+    functions, sizes = _chosen(arguments.functions, suite.functions), _chosen(arguments.sizes, suite.sizes)
     methods = list(dict.fromkeys(method.lower() for method in arguments.methods or suite.methods))
     if len(functions) * len(sizes) * len(methods) * arguments.seeds > MAX_RUNS:
-        raise ValueError(f"That is more than {MAX_RUNS:,} runs.")
+        raise ValueError(_TOO_MANY)
     cases = [Instance(f, size, 1, arguments.data, arguments.scramble) for size in sizes for f in functions]
     names = [suite.build(case).name for case in cases]  # refuses a bad one before hours of other runs
     if suite.sparse and not arguments.sizes:

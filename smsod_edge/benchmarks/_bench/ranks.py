@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._problem import Floats
 
+MOST_EXACT_PAIRS = 300  # the exact test takes cubic time, and by then the normal approximation is close
+
 
 def ranks(values: ArrayLike) -> Floats:
     """From 1 for the least. Equal values share the mean of their ranks."""
@@ -27,9 +29,11 @@ def friedman(table: Floats) -> tuple[Floats, float]:
 
 
 def signed_rank(first: Floats, second: Floats) -> float:
-    """Wilcoxon's two-sided p-value for pairs, exact. Equal pairs are dropped."""
+    """Wilcoxon's two-sided p-value for pairs, exact up to MOST_EXACT_PAIRS. Equal pairs are dropped."""
     differences = (first - second)[first != second]
     doubled = np.rint(2 * ranks(np.abs(differences))).astype(int)
+    if len(doubled) > MOST_EXACT_PAIRS:
+        return math.erfc(abs(doubled @ np.sign(differences)) / math.sqrt(2 * np.sum(doubled**2.0)))
     chances = np.zeros(doubled.sum() + 1)
     chances[0] = 1
     for rank in doubled:

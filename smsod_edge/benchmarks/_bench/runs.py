@@ -46,7 +46,7 @@ def parse_method(text: str) -> tuple[str, dict[str, Any]]:
         if not equals:
             raise ValueError(f"Write the options of {name} as {name}:key=value,key=value.")
         try:
-            options[key] = json.loads(value)
+            options[key] = parse_json(value, "")
         except ValueError:
             options[key] = value
     return name, options
