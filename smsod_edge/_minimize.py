@@ -1,12 +1,12 @@
 """One call that runs an `Optimizer` to its end."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from ._optimizer import Callback, Optimizer
 from ._result import Result
-from ._space import define
+from ._space import bound_pairs
 from ._terms import Terms
 
 
@@ -57,8 +57,8 @@ def minimize(
     """
     unlimited = max_evals is None and max_time is None
     if unlimited:
-        bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
-        max_evals = default_budget(len(define(bounds, x0, None, None, None).low))
+        bounds = bound_pairs(bounds, x0)
+        max_evals = default_budget(len(bounds))
     result = Optimizer(
         bounds,
         x0,

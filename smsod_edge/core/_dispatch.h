@@ -23,16 +23,16 @@ __attribute__((constructor)) static void smsod_detect_avx2(void) {
         return;
     __asm__ volatile("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
     /* The system must save the wide registers too. */
-    smsod_avx2 = (a & 6) == 6 && __get_cpuid_count(7, 0, &a, &b, &c, &d) && (b & bit_AVX2);
+    smsod_avx2 = (a & 6) == 6 && __get_cpuid_count(7, 0, &a, &b, &c, &d) && (b & bit_AVX2) && (b & bit_BMI2);
 }
 
-#define SMSOD_DISPATCH(name)                                                          \
-    static void name(void *);                                                         \
-    __attribute__((target("avx2"), flatten)) static void name##_avx2(void *work) {    \
-        name(work);                                                                   \
-    }                                                                                 \
-    static inline void name##_fastest(void *work) {                                   \
-        (smsod_avx2 ? name##_avx2 : name)(work);                                      \
+#define SMSOD_DISPATCH(name)                                                            \
+    static void name(void *);                                                           \
+    __attribute__((target("avx2,bmi2"), flatten)) static void name##_avx2(void *work) { \
+        name(work);                                                                     \
+    }                                                                                   \
+    static inline void name##_fastest(void *work) {                                     \
+        (smsod_avx2 ? name##_avx2 : name)(work);                                        \
     }
 #else
 #define SMSOD_DISPATCH(name)   \

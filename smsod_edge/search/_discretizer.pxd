@@ -1,6 +1,7 @@
 from libc.stdint cimport int32_t, uint16_t, uint64_t
 
-from smsod_edge.core._random cimport Stream
+from smsod_edge.core._quads cimport Quad, above, all_of, magnitudes, shares, where_above
+from smsod_edge.core._random cimport Stream, bits
 from smsod_edge.core._workspace cimport Carver
 
 
@@ -12,6 +13,14 @@ cdef enum SplitRule:
     BETA
     UNIFORM
     SKEW
+
+
+cdef enum:
+    CANDIDATES = 5  # Liang, Eq. 3.37
+
+
+cdef extern from *:
+    int lowest_bit "__builtin_ctz"(unsigned int) nogil
 
 
 cdef struct Tree:
@@ -51,3 +60,27 @@ cdef void grow_tree(Tree *tree) noexcept nogil
 
 cdef inline int row_length(int dim) noexcept nogil:
     return (dim + 3) & ~3
+
+
+cdef inline int tries_for(const Tree *tree, int weight) noexcept nogil:
+    return CANDIDATES if tree.rule == SKEW and weight > tree.few else 1
+
+
+cdef inline int narrow_sides(Quad low, Quad high, Quad least_width) noexcept nogil:
+    """Those under the least width, or too short for 32 bits to cut."""
+    return above(least_width, high - low) | above(magnitudes(low) * all_of(4e-6), high - low)
+
+
+cdef inline Quad draw_split(Quad low, Quad high, int rule, Stream *source) noexcept nogil:
+    cdef Quad other, share = shares(bits(source))
+    cdef int _
+    if rule >= UNIFORM:
+        pass
+    elif rule == BETA:  # the least of five uniforms is Beta(1, 5), whose mean is 1/6
+        for _ in range(4):
+            other = shares(bits(source))
+            share = where_above(share, other, other, share)
+    else:  # a window around 1/6
+        other = all_of(0.0 if rule == FIXED else 1.0 / 3 if rule == BIG_WINDOW else 1.0 / 6)
+        share = all_of(1.0 / 6) + (share - all_of(0.5)) * other
+    return low + share * (high - low)

@@ -2,25 +2,22 @@
 
 Only cells that hold a point ever exist, so the 2^d cells of a split are never enumerated.
 Coordinates are 32-bit offsets from the best point: exact where the search is converging, and half
-the memory. They go four at a time, and groups of up to four variables get code of their own.
+the memory. They go four at a time, and groups of three or four variables get code of their own.
+Smaller ones go to _quadtree.pyx.
 """
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from smsod_edge.core._quads cimport Quad, above, all_of, magnitudes, shares, where_above
-from smsod_edge.core._random cimport bits, bits_at
+from smsod_edge.core._quads cimport Quad, above, greater, lesser, where_above
+from smsod_edge.core._random cimport bits_at
 from smsod_edge.core._workspace cimport floats, ints, take
 
 cdef enum:
-    CANDIDATES = 5  # Liang, Eq. 3.37
     CORNERS = 16  # of a split of four variables
 
 cdef extern from "smsod_edge/core/_dispatch.h" nogil:
     "SMSOD_DISPATCH(split_tree)"
     void split_tree_fastest(void *tree)
-
-cdef extern from *:
-    int lowest_bit "__builtin_ctz"(unsigned int) nogil
 
 # A function that takes a Width is compiled twice. With `char`, a row is known to be one Quad.
 ctypedef fused Width:
@@ -96,11 +93,9 @@ cdef inline int split_all(Width width, Tree *tree) noexcept nogil:
 
 
 cdef inline bint too_narrow(Width width, const Tree *tree, const Quad *box) noexcept nogil:
-    """Whether a side is under the least width, or too short for 32 bits to cut."""
     cdef int j, quads = quads_in(width), narrow = 0
     for j in range(quads):
-        narrow |= above((<Quad *>tree.least_width)[j], box[quads + j] - box[j])
-        narrow |= above(magnitudes(box[j]) * all_of(4e-6), box[quads + j] - box[j])
+        narrow |= narrow_sides(box[j], box[quads + j], (<Quad *>tree.least_width)[j])
     return narrow
 
 
@@ -117,25 +112,6 @@ cdef inline void cut(
         cell[quads + j] = high
 
 
-cdef inline void draw_split(
-    Width width, Quad *split, const Quad *box, int rule, Stream *source
-) noexcept nogil:
-    cdef int j, _, quads = quads_in(width)
-    cdef Quad share, other
-    for j in range(quads):
-        share = shares(bits(source))
-        if rule >= UNIFORM:
-            pass
-        elif rule == BETA:  # the least of five uniforms is Beta(1, 5), whose mean is 1/6
-            for _ in range(4):
-                other = shares(bits(source))
-                share = where_above(share, other, other, share)
-        else:  # a window around 1/6
-            other = all_of(0.0 if rule == FIXED else 1.0 / 3 if rule == BIG_WINDOW else 1.0 / 6)
-            share = all_of(1.0 / 6) + (share - all_of(0.5)) * other
-        split[j] = box[j] + share * (box[quads + j] - box[j])
-
-
 cdef inline const Quad *narrow(Width width, Tree *tree, Quad *box, int first, int weight) noexcept nogil:
     """Applies splits for as long as they keep the points together.
 
@@ -143,7 +119,7 @@ cdef inline const Quad *narrow(Width width, Tree *tree, Quad *box, int first, in
     extent altogether, and then nothing needs counting: no other candidate can do better.
     """
     cdef int j, drawn, parts, quads = quads_in(width), point = first, rule = tree.rule
-    cdef int tries = CANDIDATES if rule == SKEW and weight > tree.few else 1
+    cdef int tries = tries_for(tree, weight)
     cdef Stream source = tree.source
     cdef Quad[4] registers
     cdef Quad *extent = &registers[0] if Width is char else <Quad *>tree.extent
@@ -158,14 +134,14 @@ cdef inline const Quad *narrow(Width width, Tree *tree, Quad *box, int first, in
         point = tree.following[point]
         row = <Quad *>tree.points + quads * point
         for j in range(quads):
-            extent[j] = where_above(extent[j], row[j], row[j], extent[j])
-            extent[quads + j] = where_above(row[j], extent[quads + j], row[j], extent[quads + j])
+            extent[j] = lesser(row[j], extent[j])
+            extent[quads + j] = greater(row[j], extent[quads + j])
     while True:
         for drawn in range(tries):
             split = <Quad *>tree.candidates + quads * drawn
-            draw_split(width, split, cell, rule, &source)
             parts = 0
             for j in range(quads):
+                split[j] = draw_split(cell[j], cell[quads + j], rule, &source)
                 parts |= above(extent[j], split[j]) ^ above(extent[quads + j], split[j])
             if not parts:
                 break

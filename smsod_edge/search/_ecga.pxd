@@ -2,6 +2,7 @@ from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
 
 from smsod_edge.search._discretizer cimport Tree
 from smsod_edge.search._product_model cimport ProductModel
+from smsod_edge.search._sampling cimport Sampler
 from smsod_edge.search._searcher cimport Searcher
 
 
@@ -11,18 +12,6 @@ cdef struct EcgaState:
     double min_width
     double elite_score
     int32_t offspring_count
-
-
-cdef struct Sampler:
-    # What drawing a gene reads, gathered so that the compiler can keep it in registers.
-    const float *cells
-    const uint16_t *codes
-    const int32_t *pool
-    const int32_t *leaders
-    const int32_t *gene_starts
-    int gene_size
-    int capacity
-    int population
 
 
 cdef class Ecga(Searcher):

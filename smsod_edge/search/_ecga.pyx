@@ -6,13 +6,15 @@ few that win tournaments are drawn again, one gene at a time, as that gene's cel
 cimport cython
 from libc.math cimport INFINITY, sqrt
 
-from smsod_edge.core._portable cimport clamp, power
+from smsod_edge.core._portable cimport power
 from smsod_edge.core._problem cimport Problem
 from smsod_edge.core._quads cimport Quad, all_of
-from smsod_edge.core._random cimport Stream, bits, bits_at, short_uniform, shuffle
+from smsod_edge.core._random cimport Stream, bits, bits_at, shuffle
 from smsod_edge.core._vectors cimport copy, rank
 from smsod_edge.core._workspace cimport Archive, Carver, doubles, floats, ints, shorts, take
 from smsod_edge.search._discretizer cimport SKEW, carve_tree, grow_tree, row_length
+from smsod_edge.search._quadtree cimport grow_quadtree
+from smsod_edge.search._sampling cimport AT_A_TIME, Choice, choose_cell, fill_gene, sample_member, start_of
 
 import numpy as np
 
@@ -22,31 +24,6 @@ cdef enum:
     SPLITTING
     MODELLING
     SAMPLING
-
-
-cdef inline int start_of(const Sampler *sampler, int gene) noexcept nogil:
-    return sampler.gene_starts[gene] if sampler.gene_starts != NULL else gene * sampler.gene_size
-
-
-cdef inline void sample_gene(
-    const Sampler *sampler, uint64_t key, int gene, int first, int dim, const double *origin, double *x
-) noexcept nogil:
-    """Uniform in the cell of a parent that the gene's whole building block shares."""
-    cdef uint64_t word = bits_at(key, first)
-    cdef int j = 0, leader = sampler.leaders[gene]
-    cdef uint64_t choice = word if leader == gene else bits_at(key, start_of(sampler, leader))
-    cdef int parent = sampler.pool[(<int>(choice >> 48) * sampler.population) >> 16]
-    cdef int code = sampler.codes[<size_t>gene * sampler.capacity + parent]
-    cdef const float *cell = sampler.cells + 2 * (<size_t>first * sampler.capacity + <size_t>code * dim)
-    while True:  # a word serves two variables
-        x[j] = origin[j] + <float>(cell[2 * j] + cell[2 * j + 1] * short_uniform(word))
-        if j + 1 == dim:
-            return
-        x[j + 1] = origin[j + 1] + <float>(cell[2 * j + 2] + cell[2 * j + 3] * short_uniform(word >> 24))
-        j += 2
-        if j == dim:
-            return
-        word = bits_at(key, first + j)
 
 
 @cython.final
@@ -148,17 +125,13 @@ cdef class Ecga(Searcher):
 
     cdef void propose(self, int member, double *x) noexcept nogil:
         cdef uint64_t key = self.member_key(member)
-        cdef int gene, i, first = 0, end
-        cdef const double *low = self.box.low
-        cdef const double *high = self.box.high
-        cdef const double *elite = self.elite
         cdef Sampler sampler = self.sampler()
-        for gene in range(self.gene_count):
-            end = start_of(&sampler, gene + 1)
-            sample_gene(&sampler, key, gene, first, end - first, elite + first, x + first)
-            first = end
-        for i in range(first):
-            x[i] = clamp(x[i], low[i], high[i])
+        if self.widest == 1:
+            sample_member(&sampler, key, self.gene_count, 1, self.elite, x)
+        elif self.widest == 2 and self.task.dim == 2 * self.gene_count:
+            sample_member(&sampler, key, self.gene_count, 2, self.elite, x)
+        else:
+            sample_member(&sampler, key, self.gene_count, 0, self.elite, x)
 
     cdef void accept(self, int member, double score) noexcept nogil:
         self.scores[member] = score
@@ -186,6 +159,8 @@ cdef class Ecga(Searcher):
             self.pool,
             self.model.leader,
             self.gene_starts,
+            self.box.low,
+            self.box.high,
             self.widest,
             self.capacity,
             self.task.population,
@@ -254,34 +229,47 @@ cdef class Ecga(Searcher):
         for gene in range(self.gene_count):
             first = self.gene_start(gene)
             dim = self.gene_start(gene + 1) - first
-            self.recall_parents(gene, first, dim)
+            if dim == 2:
+                self.recall_parents(gene, first, 2)
+            else:
+                self.recall_parents(gene, first, dim)
             self.tree.cells = self.cells + 2 * <size_t>first * self.capacity
             self.tree.codes = self.codes + <size_t>gene * self.capacity
-            grow_tree(&self.tree)
+            if dim <= 2:
+                grow_quadtree(&self.tree)
+            else:
+                grow_tree(&self.tree)
             self.model.outcomes[gene] = self.tree.cell_count
 
-    cdef void recall_parents(self, int gene, int first, int dim) noexcept nogil:
+    cdef inline void recall_parents(self, int gene, int first, int dim) noexcept nogil:
         """Hands one gene of every parent to the discretizer, as offsets from the new elite."""
-        cdef int parent, j
-        cdef double value
+        cdef int parent, j, count = self.parent_count
+        cdef Choice[AT_A_TIME] choices
+        cdef double *point = self.point
         cdef double *elite = self.elite + first
         cdef const double *low = self.box.low + first
         cdef const double *high = self.box.high + first
         cdef Sampler sampler = self.sampler()
         cdef Tree *tree = &self.tree
         cdef int row = row_length(dim)
+        cdef float *offsets = tree.points
+        cdef const uint64_t *keys = self.parent_keys
+        cdef const double *old_elite = self.old_elite
         copy(self.old_elite, elite, dim)
-        for parent in range(self.parent_count):
-            if self.parent_keys[parent]:
-                sample_gene(&sampler, self.parent_keys[parent], gene, first, dim, self.old_elite, self.point)
+        for parent in range(count):
+            if parent % AT_A_TIME == 0:
+                for j in range(min(AT_A_TIME, count - parent)):
+                    choices[j] = choose_cell(&sampler, keys[parent + j], gene, first, dim)
+            if keys[parent]:
+                fill_gene(&sampler, choices[parent % AT_A_TIME], keys[parent], first, dim, old_elite, point)
             else:
-                copy(self.point, self.old_elite, dim)
-            (<Quad *>(tree.points + (parent + 1) * row - 4))[0] = all_of(0.0)  # the padding
+                copy(point, old_elite, dim)
+            if parent == 0:
+                copy(elite, point, dim)
+            (<Quad *>(offsets + row - 4))[0] = all_of(0.0)  # the padding
             for j in range(dim):
-                value = clamp(self.point[j], low[j], high[j])
-                if parent == 0:
-                    elite[j] = value
-                tree.points[parent * row + j] = value - elite[j]
+                offsets[j] = point[j] - elite[j]
+            offsets += row
         tree.dim = dim
         for j in range(dim):
             tree.root[j] = low[j] - elite[j]
