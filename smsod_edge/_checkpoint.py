@@ -46,6 +46,8 @@ def save_state(engine: Engine, ledger: Ledger) -> dict[str, Any]:
     for i, ticket in enumerate(tickets):
         for name in _TICKET_FIELDS:
             state[f"ticket{i}.{name}"] = getattr(ticket, name)
+    places = {ticket: i for i, ticket in enumerate(tickets)}
+    state["outstanding"] = [places[ticket] for ticket in ledger.outstanding]  # decides among equal points
     state["sentinel.x"], state["sentinel.value"] = ledger.sentinel or (None, None)
     return state
 
@@ -54,10 +56,12 @@ def load_state(engine: Engine, ledger: Ledger, stored: Mapping[str, Any]) -> Non
     engine.exchange(Archive(stored))
     if stored.get("sentinel.x") is not None:
         ledger.sentinel = stored["sentinel.x"], stored["sentinel.value"]
+    waiting = {}
     for i, marks in enumerate(stored["tickets"]):
         x, score, constraints, expected = (stored.get(f"ticket{i}.{name}") for name in _TICKET_FIELDS)
         ticket = Ticket(np.asarray(x), marks["planned"], marks["stale"], True, score, constraints, expected)
         if ticket.planned:
             ledger.undelivered.append(ticket)
         if score is None:
-            ledger.outstanding.append(ticket)
+            waiting[i] = ticket
+    ledger.outstanding.extend(waiting[i] for i in stored.get("outstanding", waiting))

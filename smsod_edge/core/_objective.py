@@ -87,7 +87,10 @@ def as_score(returned: Any) -> float:
 def as_scores(returned: Any, shape: tuple[int, ...], meaning: str) -> NDArray[np.float64]:
     """A private copy, since the objective may reuse its array."""
     try:
-        values = None if returned is None or _is_complex(returned) else np.array(returned, float, order="C")
+        given = np.asarray(returned)
+        if given.dtype.kind == "O":  # NumPy would take None for NaN
+            given = np.reshape([as_score(value) for value in given.flat], given.shape)
+        values = np.array(given, float, order="C") if given.dtype.kind in "biuf" else None
     except (TypeError, ValueError):
         values = None
     if values is None or values.shape != shape:
