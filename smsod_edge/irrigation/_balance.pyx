@@ -23,10 +23,10 @@ def trace(soil, days, state, applied, wetted, measured):
     cdef Flux flux
     for day in range(count):
         if readings[day] == readings[day]:
-            now.depletion = readings[day]
+            now.roots.depletion = readings[day]
         ground.wetted = fractions[day]
         flux = advance(&ground, &table[day], now, depths[day])
-        row[0] = now.depletion
+        row[0] = now.roots.depletion
         (<Flux *>&row[1])[0] = flux
         row += 5
     return rows
@@ -46,11 +46,11 @@ def refill(soil, days, state, double threshold, double least, most):
     cdef double needed, coefficient = 0.0
     cdef Flux flux
     for day in range(count):
-        if now.depletion > threshold * table[day - 1 if day else 0].available:
+        if now.roots.depletion > threshold * table[day - 1 if day else 0].available:
             # Today's use is not known yet, so it is estimated with yesterday's crop coefficient.
-            needed = now.depletion + coefficient * table[day].reference_et
+            needed = now.roots.depletion + coefficient * table[day].reference_et
             depths[day] = lesser(greater(needed / ground.efficiency, least), limits[day])
         flux = advance(ground, &table[day], &now, depths[day])
         if table[day].reference_et > 0.0:
             coefficient = (flux.evaporation + flux.transpiration) / table[day].reference_et
-    return applied, now.deficit
+    return applied, now.roots.deficit

@@ -127,7 +127,7 @@ def _by_name() -> dict[str, tuple[str, int]]:
 
 def recognise(title: str) -> tuple[str, int] | None:
     """The quantity that a column's title names, and how unusual a name for it that is."""
-    if len(title) > 100:
+    if len(title) > 100 or title[:1].isdigit():  # rows of data come here too, while the header is sought
         return None
     words = re.split(r"[_ ,]+", _BRACKETS.sub("", title).strip())
     for count in range(len(words), 0, -1):

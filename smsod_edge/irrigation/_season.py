@@ -9,9 +9,9 @@ from . import _balance
 from ._farm import Floats, Zone
 from ._weather import GRASS_ET, RAIN, RH_MIN, TALL_ET, WIND, Weather
 
-# The fields of Day and State in _balance.pxd.
+# The fields of Day in _root_zone.h, and of State in _balance.pxd.
 REFERENCE_ET, DAY_RAIN, TRANSPIRATION, CEILING, EXPOSED, AVAILABLE = range(6)
-DEPLETION, DEFICIT, WILTING = 1, 3, 5
+DEPLETION, DEFICIT, WILTING = 2, 3, 5
 
 
 @dataclass
@@ -62,7 +62,7 @@ class Season:
         drying_rate = 1 / (field.evaporable_mm - field.readily_evaporable_mm)
         system = zone.efficiency, zone.wetted_fraction, 1 - zone.min_daily_transpiration
         self.soil = np.array([field.evaporable_mm, drying_rate, field.depletion_fraction, *system])
-        self.state = np.array([field.evaporable_mm, self.depletion_at(field.soil_moisture, 0), 1, 0, 0, 0])
+        self.state = np.array([field.evaporable_mm, 1, self.depletion_at(field.soil_moisture, 0), 0, 0, 0])
         self.applied = np.zeros(len(age))  # before planning began
         self.measured = np.full(len(age), np.nan)  # depletion at the start of the day
 

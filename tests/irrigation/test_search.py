@@ -9,7 +9,7 @@ from irrigation_farms import END, START, WEATHER, farm, steady_weather, zone
 from smsod_edge import minimize
 from smsod_edge._io import InputError, Settings
 from smsod_edge._job import Job
-from smsod_edge.irrigation import plan
+from smsod_edge.irrigation import _trials, plan
 from smsod_edge.irrigation._config import read_farm
 from smsod_edge.irrigation._demand import Demand, Supply
 from smsod_edge.irrigation._planning import plan_season
@@ -28,22 +28,35 @@ def test_a_seed_gives_one_plan_whatever_the_workers():
     assert one == two != other
 
 
-def test_the_incremental_score_is_that_of_a_whole_simulation():
-    described = read_farm(Settings(farm(**SHARED)))
+@pytest.mark.arm
+@pytest.mark.parametrize("daily", [0, 0.9])
+def test_any_number_of_lanes_scores_as_a_whole_simulation_does(monkeypatch, daily):
+    described = read_farm(Settings(farm(**SHARED, min_daily_transpiration=daily)))
     weather, supply = Record(WEATHER, Settings({})).span(START, END), Supply(described)
     demand = Demand(Season(described.zones[0], weather, START), supply)
 
     def fresh():
         problem, most = demand.problem(demand.openings(supply.alone, demand.no_runs()), np.zeros(50))
-        problem.deficit_weight = 3.0
+        problem.deficit_weight, problem.wilting_weight = 1.5, 0.5
         return problem, np.column_stack([0 * most, most])
 
-    problem, bounds = fresh()
-    options = {"move": problem.move, "temperature": (5, 1)}
-    result = minimize(
-        problem.objective, bounds, x0=np.zeros(50), method="anneal", max_evals=5000, seed=1, options=options
+    def annealed(lanes):
+        monkeypatch.setattr(_trials, "LANES", lanes)
+        monkeypatch.setattr(_trials, "WIDE_DAYS", 0)
+        problem, bounds = fresh()
+        keywords = {"max_evals": 5000, "seed": 1, "options": {"move": problem.move, "temperature": (5, 1)}}
+        return minimize(problem.objective, bounds, x0=np.zeros(50), method="anneal", **keywords)
+
+    one, *wider = map(annealed, (1, 2, 4))
+    assert all(each.fun == one.fun and (each.x == one.x).all() for each in wider)
+    score, *ending = fresh()[0].assess(one.x)
+    whole = demand.stress(np.maximum(one.x * demand.step_mm - 0.0005, 0))
+    assert one.x.any() and score == one.fun
+    assert (
+        ending == list(dataclasses.astuple(whole))
+        and whole.deficit > 0
+        and (whole.wilting > 0) == (daily > 0)
     )
-    assert result.x.any() and fresh()[0].assess(result.x)[0] == result.fun
 
 
 @pytest.mark.parametrize("max_evals", [150, 1000, 20_000])
