@@ -147,7 +147,7 @@ def _flatten(lists: Any, most: int) -> tuple[Indices, Indices]:
         ends.append(len(indices))
         if len(indices) > most:
             break
-    return np.frombuffer(indices, np.int32), np.diff(np.frombuffer(ends, np.int32))
+    return np.frombuffer(indices, np.int32), np.diff(ends).astype(np.int32, copy=False)
 
 
 def _index(value: Any) -> int:

@@ -3,32 +3,42 @@
     python tools/fuzz.py [--seconds N] [PARSER ...]
 
 Each kind of fault is printed once, and its input is kept in build/fuzz. Nothing here runs a config's code or
-opens a connection: settings are only read.
+opens a connection: settings are only read. A checkpoint is loaded and not run, since compiled code trusts the
+state that a true checksum vouches for.
 """
 
 import argparse
 import contextlib
+import datetime as dt
+import json
+import multiprocessing
 import os
+import random
+import re
 import struct
 import sys
 import time
 import traceback
 import warnings
 import zlib
+from collections import Counter
 from pathlib import Path
+from types import SimpleNamespace
 
 import atheris
-import numpy  # noqa: F401  (first, so that it is not instrumented)
+import numpy as np  # first, so that it is not instrumented
 
 with atheris.instrument_imports(include=["smsod_edge"]):
-    from smsod_edge._io import InputError, Settings, json_text
-    from smsod_edge._io.fields import decode_fields
+    from smsod_edge._io import InputError, Settings, json_text, parse_json
+    from smsod_edge._io.fields import decode_fields, read_fields
     from smsod_edge._job import Job, open_config, optimizer_keywords
     from smsod_edge.connect._applied import AppliedLog
     from smsod_edge.connect._drivers import make_driver
-    from smsod_edge.connect._problem import read_space
+    from smsod_edge.connect._mqtt_irrigation import IrrigationService
+    from smsod_edge.connect._problem import make_optimizer, read_space, restore_optimizer
     from smsod_edge.connect._session import Session
     from smsod_edge.connect._timetable import Timetable, read_timezone
+    from smsod_edge.irrigation import replan
     from smsod_edge.irrigation._config import read_farm
     from smsod_edge.irrigation._weather import Record
     from smsod_edge.uav._config import request_of
@@ -42,9 +52,14 @@ SEASON = {"start": "2025-05-01", "end": "2025-06-01"}
 ZONE = {"name": "a", "area_m2": 1, "crop": "maize", "soil": "loam"}
 
 
+def problem(settings):
+    if settings.integer("variables", 0) < 10_000:  # larger ones are valid, and slow
+        make_optimizer(settings, **read_space(settings), memory="1MB")
+
+
 def config(path):
     application, top = open_config(path)
-    readers = {"irrigation": read_farm, "uav": request_of, "problem": read_space}
+    readers = {"irrigation": read_farm, "uav": request_of, "problem": problem}
     readers = {application: readers[application], "optimizer": optimizer_keywords}
     for name, read in [*readers.items(), ("valves", make_driver), ("valves", read_timezone)]:
         with contextlib.suppress(InputError):
@@ -58,9 +73,41 @@ def checkpoint(path):
     decode_fields(data + struct.pack("<I", zlib.crc32(data)), "k", path)
 
 
+def samples():
+    """Each stored optimizer, as its name, its arrays and its other fields."""
+    for path in sorted(ROOT.glob("tests/samples/*.checkpoint")):
+        fields = read_fields(path, "optimizer")
+        arrays = {name: fields.pop(name) for name in list(fields) if isinstance(fields[name], np.ndarray)}
+        yield path.stem, arrays, fields
+
+
+ARRAYS = {name: arrays for name, arrays, _ in samples()}
+
+
+def optimizer(path):
+    """The fields past the checksum and the index, with the arrays of the sample that they name."""
+    values = parse_json(path.read_text("latin-1"), path)
+    if isinstance(values, dict) and (arrays := ARRAYS.get(str(values.get("sample")))):
+        json_text(restore_optimizer(values | arrays, path).result.x)
+
+
+def sensor(path):
+    timetable = Timetable(WORK / "absent", dt.timezone.utc, ["a"])
+    service = IrrigationService(SimpleNamespace(topic="t"), Settings({}), ["a"], timetable, WORK / "readings")
+    service.receive("t/zone/a/soil_moisture", path.read_bytes(), retained=False)
+
+
+def observations(key):
+    zone = ZONE | {"flow_m3_per_h": 0.1}
+    farm = {"weather": WORK / "weather.csv", "start": "2025-05-01", "end": "2025-05-05", "zones": [zone]}
+    return lambda path: replan(farm | {"replan": {key: path}}, dt.date(2025, 5, 4), max_evals=50, seed=1)
+
+
 def protocol(path):
     session = Session(Job(Settings({}), {"memory": "200kB"}))
     for line in path.read_bytes().split(b"\n"):
+        if re.search(rb'variables"\s*:\s*[\d.]+([eE]|\d{4})', line):  # valid, and slow
+            continue
         json_text(session.answer(line))
 
 
@@ -84,7 +131,12 @@ PARSERS = {
         ".toml",
         [
             without_comments(shipped(name))
-            for name in ("examples/garden.toml", "configs/uav.toml", "configs/problem.toml")
+            for name in (
+                "examples/garden.toml",
+                "configs/uav.toml",
+                "configs/problem.toml",
+                "configs/irrigation.toml",
+            )
         ],
     ),
     "weather": (
@@ -110,8 +162,10 @@ PARSERS = {
         lambda path: read_farm(Settings(SEASON | {"zones": [ZONE | {"parameters": path}]})),
         ".par",
         [
-            "   0.1500 Kcbini, Kcb Initial\n       31 Lini, Length\n   0.2250 thetaFC, "
-            "Water\n   1.7000 Zrmax, Depth\n"
+            "".join(
+                f"{pair}, remark\n"
+                for pair in ["0.15 Kcbini", "1.1 Kcbmid", "0.5 Kcbend", "20 Lini", "30 Ldev", "40 Lmid", "20 Lend", "0.1 hini", "1 hmax", "0.25 thetaFC", "0.1 thetaWP", "0.2 theta0", "0.3 Zrini", "1 Zrmax", "0.5 pbase", "0.1 Ze", "8 REW"]
+            )
         ],
     ),
     "scene-yaml": (
@@ -143,59 +197,113 @@ PARSERS = {
         ],
     ),
     "checkpoint": (checkpoint, "", ['{"kind": "k", "values": {"a": 1}, "arrays": [["a", "<f8", [1, 2]]]}']),
+    "optimizer": (optimizer, "", [json.dumps({"sample": name} | fields) for name, _, fields in samples()]),
+    "sensor": (sensor, "", ["0,25", json.dumps({"soil_moisture": 0.2, "time": f"{dt.date.today()}T00:00Z"})]),
+    "applied": (
+        observations("applied"),
+        ".csv",
+        ["date,start,zone,minutes,depth_mm,volume_m3\n2025-05-02,06:00,a,1,2,0.002\n2025-05-04,,a,3,,\n"],
+    ),
+    "readings": (observations("readings"), ".csv", ["date,zone,soil_moisture\n2025-05-02 06:00,a,0.2\n"]),
     "protocol": (
         protocol,
         "",
         [
+            '{"op": "start", "bounds": [0, 5], "variables": 3, "x0": 1, "group_size": 2, '
+            '"integrality": true, "max_evals": 3, "target": 0, "seed": 1, "options": {"detect_changes": 2}}\n'
+            + '{"op": "ask"}\n{"op": "tell", "value": 2}\n' * 4
+            + '{"op": "save"}',
             '{"op": "start", "bounds": [[0, 1], [2, 3]], "groups": [[0, 1]], "method": '
             '"smsod", "options": {"population": 10}}\n'
             '{"op": "ask", "tag": 1}\n{"op": "tell", "id": 1, "value": 1e3}\n{"op": '
-            '"changed"}\n{"op": "result"}'
+            '"changed"}\n{"op": "result"}',
         ],
     ),
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description="Fuzzes the parsers.")
-    parser.add_argument("names", nargs="*", metavar="PARSER", help=", ".join(PARSERS) + " (default: all)")
-    parser.add_argument("--seconds", type=float, default=60, help="of processor time, in all")
-    arguments = parser.parse_args()
-    names = arguments.names or list(PARSERS)
-    corpus = WORK / "-".join(["corpus", *arguments.names])
-    corpus.mkdir(parents=True, exist_ok=True)
-    for number, name in enumerate(names):  # an input's first byte picks the parser
-        for index, seed in enumerate(PARSERS[name][2]):
-            (corpus / f"{name}-{index}").write_bytes(bytes([number]) + seed.encode())
+VALUE = re.compile(rb'"[^"\n]*"|-?\d[\d.:e-]*|true|false|null|\[[^][]*]')
+ODD_VALUES = (
+    *b"0 -1 1 2 0.5 1e-320 1e-9 1e9 1e30 1e308 -1e308 1e999".split(),
+    *b"2147483648 18446744073709551616 nan NaN inf".split(),
+    *b'true null "" "a" "\\u0000" "\\ud800" [] [[]] [0] [1,2,3] [[0,1]] ["a"] {} {"a":1} {a=1}'.split(),
+    *b"0001-01-01 9999-12-31 2024-02-29 24:00 23:59:59".split(),
+    b"",
+)
 
-    faults, runs = set(), dict.fromkeys(names, 0)
-    deadline = time.process_time() + arguments.seconds
-    warnings.simplefilter("error", RuntimeWarning)  # NumPy's overflow warnings would reach the user
+
+def mutate(data, most, seed):
+    """Changed bytes seldom get past the syntax, so most changes swap a whole value or line."""
+    chance = random.Random(seed)
+    luck, values, lines = chance.random(), list(VALUE.finditer(data)), data.splitlines(keepends=True)
+    if luck < 0.6 and values:
+        old, new = chance.choice(values), chance.choice([chance.choice(ODD_VALUES), chance.choice(values)[0]])
+        return (data[: old.start()] + new + data[old.end() :])[:most]
+    if luck < 0.7 and lines:
+        lines[chance.randrange(len(lines))] = chance.choice(
+            [b"", chance.choice(lines) + chance.choice(lines)]
+        )
+        return b"".join(lines)[:most]
+    return atheris.Mutate(data, most)
+
+
+def fuzz(name, seconds):
+    """Ends the process, with status 1 after a fault."""
+    parse, suffix, seeds = PARSERS[name]
+    corpus, path = WORK / "corpus" / name, WORK / f"input{suffix}"
+    corpus.mkdir(parents=True, exist_ok=True)
+    for index, seed in enumerate(seeds):
+        (corpus / f"seed-{index}").write_text(seed, encoding="utf-8")
+        path.write_text(seed, encoding="utf-8")
+        parse(path)  # a seed that is refused would leave the code behind the refusal untried
+
+    faults, counts = set(), Counter()
+    deadline = time.process_time() + seconds
 
     def try_one(data):
-        name = names[sum(data[:1]) % len(names)]
-        parse, suffix, _ = PARSERS[name]
-        path = WORK / f"input{suffix}"
         path.unlink(missing_ok=True)  # truncating a file makes some file systems flush it
-        path.write_bytes(data[1:])
-        runs[name] += 1
+        path.write_bytes(data)
+        counts["inputs"] += 1
         try:
             parse(path)
+            counts["accepted"] += 1
         except (InputError, NoTrajectory):
             pass
         except Exception as error:
             place = "{}:{}".format(*traceback.extract_tb(error.__traceback__)[-1][:2])
             if place not in faults:
                 faults.add(place)
-                kept = path.rename(WORK / f"fault-{len(faults)}-{name}{suffix}")
+                kept = path.rename(WORK / f"fault-{name}-{len(faults)}{suffix}")
                 print(f"{kept}: {type(error).__name__} at {place}: {str(error)[:200]}", flush=True)
         if time.process_time() > deadline:
-            print(f"{len(faults)} kinds of fault in {sum(runs.values()):,} inputs: {runs}", flush=True)
+            tally = f"{counts['inputs']:,} inputs, {counts['accepted']:,} accepted"
+            print(f"{name}: {tally}, {len(faults)} kinds of fault", flush=True)
             os._exit(bool(faults))
 
-    options = ["-max_len=2000", "-timeout=60", "-verbosity=0", f"-artifact_prefix={WORK}/"]
-    atheris.Setup([sys.argv[0], str(corpus), *options], try_one)
+    options = ["-max_len=4000", "-timeout=60", "-verbosity=0", f"-artifact_prefix={WORK}/"]
+    atheris.Setup([sys.argv[0], str(corpus), *options], try_one, custom_mutator=mutate)
     atheris.Fuzz()
+
+
+def main():
+    parser = argparse.ArgumentParser(description="Fuzzes the parsers.")
+    parser.add_argument("names", nargs="*", metavar="PARSER", help=", ".join(PARSERS) + " (default: all)")
+    parser.add_argument("--seconds", type=float, default=10, help="of processor time, for each parser")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(PARSERS):
+        parser.error(f"there is no parser {', '.join(unknown)}")
+
+    WORK.mkdir(parents=True, exist_ok=True)
+    days = shipped("configs/example-weather.csv").splitlines(keepends=True)
+    (WORK / "weather.csv").write_text("".join(day for day in days if not re.match(r"\d+-(?!05-0)", day)))
+    warnings.simplefilter("error", RuntimeWarning)  # NumPy's overflow warnings would reach the user
+    failed = []
+    for name in arguments.names or PARSERS:  # in a process each, since libFuzzer never returns
+        process = multiprocessing.get_context("fork").Process(target=fuzz, args=(name, arguments.seconds))
+        process.start()
+        process.join()
+        failed += [name] if process.exitcode else []
+    sys.exit(f"Faults in: {', '.join(failed)}" if failed else 0)
 
 
 if __name__ == "__main__":
