@@ -12,7 +12,7 @@ from smsod_edge.core._problem cimport Budget, Outcome, Problem, ranked
 from smsod_edge.core._random cimport Stream, below, bits_at, stream, uniform
 from smsod_edge.core._vectors cimport copy
 from smsod_edge.core._workspace cimport Archive, Carver, carver_at, doubles
-from smsod_edge.strategies._strategy cimport Strategy
+from smsod_edge.strategies._strategy cimport Edit, Strategy, is_small, joined
 
 import numpy as np
 
@@ -52,6 +52,7 @@ cdef class Engine:
     cdef double *best
     cdef double *handed_out
     cdef double *terms
+    cdef Edit since_best  # where the candidate may differ from the best point
 
     def __init__(self, Problem problem, Strategy strategy, settings):
         """Plans the workspace. Nothing is taken until `allocate`."""
@@ -78,6 +79,7 @@ cdef class Engine:
         cdef Carver carver = carver_at(address(self.workspace))
         self.carve_own(&carver)
         self.strategy.carve(&carver)
+        self.strategy.reused = self.candidate
         self.problem.first_guess(self.best)
         self.round_integers(self.best)
         self.state.best_value = NAN
@@ -198,14 +200,27 @@ cdef class Engine:
         else:
             better = value < state.best_value
         if better and x != NULL:
-            copy(self.best, x, self.problem.n)
+            self.keep_as_best(x)
             state.best_value = value
             state.best_violation = violation
             state.has_best = True
 
+    cdef inline void keep_as_best(self, const double *x) noexcept nogil:
+        cdef Edit edit = self.since_best
+        cdef int variable
+        if x == self.candidate and edit.order != NULL and is_small(edit.end - edit.first, self.problem.n):
+            for variable in edit.order[edit.first:edit.end]:
+                self.best[variable] = x[variable]
+        else:
+            copy(self.best, x, self.problem.n)
+        self.since_best = self.strategy.edit
+        if x != self.candidate:
+            self.since_best.order = NULL
+
     cdef inline void settle(self, double value) noexcept nogil:
         """Scores the candidate of a run without constraints."""
         cdef Outcome outcome = Outcome(ranked(value), 0.0, self.terms, NULL)
+        self.since_best = joined(self.since_best, self.strategy.edit)
         self.count(self.candidate, value, 0.0)
         self.strategy.accept(self.candidate, &outcome)
 

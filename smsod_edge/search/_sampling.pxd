@@ -90,6 +90,8 @@ cdef inline void sample_member(
             dim = size if size else start_of(sampler, gene + 1) - first
             choices[gene - done] = choose_cell(sampler, key, gene, first, dim)
             prefetch(choices[gene - done].cell)
+            if not size:
+                prefetch(choices[gene - done].cell + 2 * dim - 1)
         for gene in range(done, end):
             first = gene * size if size else start_of(sampler, gene)
             dim = size if size else start_of(sampler, gene + 1) - first

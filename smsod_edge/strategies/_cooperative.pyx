@@ -30,7 +30,7 @@ from smsod_edge.strategies._rounds cimport (
     WAITING,
     Rounds,
 )
-from smsod_edge.strategies._strategy cimport Strategy
+from smsod_edge.strategies._strategy cimport Edit, Strategy, is_small, joined
 
 import numpy as np
 
@@ -76,6 +76,7 @@ cdef class Cooperative(Strategy):
     cdef int32_t *order
     cdef int32_t *term_waves  # the last wave in which a lane held each term
     cdef char *arena
+    cdef Edit last_group  # where the reused buffer may differ from the context
 
     def __init__(self, Problem problem, int allowed_arms):
         self.problem = problem
@@ -180,7 +181,7 @@ cdef class Cooperative(Strategy):
         cdef char *memory = self.arena
         cdef int _
         self.state.owed += 1
-        copy(x, self.context, self.problem.n)
+        self.reset_to_context(x)
         if self.state.stage == OPENING and self.state.openings >= 2:
             self.propose_at_random(x)
         elif self.state.stage == AUDITING:
@@ -196,6 +197,22 @@ cdef class Cooperative(Strategy):
                 if self.enter(memory):
                     self.lane.propose(x)
                 memory += (<LaneState *>memory).size
+
+    cdef inline void reset_to_context(self, double *x) noexcept nogil:
+        """After one small group's candidate, undoing that is much less work than a copy."""
+        cdef Edit last = self.last_group
+        cdef int variable
+        self.edit.order = self.last_group.order = NULL
+        if x == self.reused and self.state.stage == SEARCHING and self.state.lanes == 1:
+            if is_small(self.lane.state.dim, self.problem.n):
+                self.last_group = Edit(self.order, self.lane.state.first, self.lane.state.first)
+                self.last_group.end += self.lane.state.dim
+        if last.order == NULL or self.last_group.order == NULL:
+            copy(x, self.context, self.problem.n)
+            return
+        for variable in self.order[last.first:last.end]:
+            x[variable] = self.context[variable]
+        self.edit = joined(last, self.last_group)
 
     cdef inline bint enter(self, char *memory) noexcept nogil:
         """Binds the cursor to a lane, if that is active. A lone lane stays bound."""

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from objectives import Blocks, Recorded, ripples, rosenbrock, sphere
+from objectives import Blocks, Recorded, drive, outcome, ripples, rosenbrock, sphere
 
 from smsod_edge import Optimizer, Terms, benchmarks, minimize
 
@@ -147,3 +147,21 @@ def test_no_gradient_is_wasted_on_integers():
 def test_a_hundred_variables_that_all_interact():
     problem = benchmarks.ellipsoids(1, k=100, seed=1)
     assert minimize(problem.objective, problem.bounds, max_evals=60_000, seed=1).fun < 1e-6
+
+
+@pytest.mark.parametrize("kind", ["groups", "integers", "fixed"])
+def test_editing_the_last_candidate_equals_writing_it_afresh(kind):
+    """`run` reuses one buffer, and `ask` never does."""
+    problem = Blocks(40, 2, ripples)
+    keywords = {"bounds": problem.bounds, "max_evals": 6000, "seed": 1} | {
+        "groups": {"groups": problem.groups},
+        "integers": {"groups": problem.groups, "integrality": [True, False] * 40},
+        "fixed": {"bounds": [(-5, 5)] * 4 + [(1, 1)] * 76},
+    }[kind]
+    recorded, asked = Recorded(problem), Recorded(problem)
+    mixed, plain = Optimizer(**keywords), Optimizer(**keywords)
+    while not mixed.done:
+        mixed.run(recorded, evaluations=97)
+        assert outcome(mixed.result) == outcome(drive(plain, asked, 97))
+        assert outcome(drive(mixed, recorded, 2)) == outcome(drive(plain, asked, 2))
+    assert np.array_equal(recorded.points, asked.points)
