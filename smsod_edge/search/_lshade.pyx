@@ -150,15 +150,21 @@ cdef class Lshade(Searcher):
     cdef void shrink(self) noexcept nogil:
         """Linear population size reduction: the worst members leave."""
         cdef LshadeState *state = self.state
-        cdef int member, worst
         cdef double left = max(1.0 - self.task.spent / self.task.planned, 0.0)
-        while state.size > FINAL_SIZE + <int>(left * (self.task.population - FINAL_SIZE) + 0.5):
-            state.size -= 1
-            worst = state.size
-            for member in range(state.size):
-                if self.scores[member] > self.scores[worst]:
-                    worst = member
-            if worst < state.size:
-                self.scores[worst] = self.scores[state.size]
-                copy(self.point(self.members, worst), self.point(self.members, state.size), self.task.dim)
+        cdef int member, gap, size = FINAL_SIZE + <int>(left * (self.task.population - FINAL_SIZE) + 0.5)
+        if size < state.size:
+            rank(self.scores, self.ranking, state.size)
+            gap = size
+            for member in self.ranking[:size]:  # a survivor beyond the new end takes a leaver's place
+                if member >= size:
+                    while self.ranking[gap] >= size:
+                        gap += 1
+                    self.scores[self.ranking[gap]] = self.scores[member]
+                    copy(
+                        self.point(self.members, self.ranking[gap]),
+                        self.point(self.members, member),
+                        self.task.dim,
+                    )
+                    gap += 1
+            state.size = size
         state.archived = min(state.archived, <int>(ARCHIVE_RATE * state.size))
