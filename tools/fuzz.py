@@ -21,7 +21,8 @@ import time
 import traceback
 import warnings
 import zlib
-from collections import Counter
+from collections import Counter, deque
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -88,7 +89,8 @@ def optimizer(path):
     """The fields past the checksum and the index, with the arrays of the sample that they name."""
     values = parse_json(path.read_text("latin-1"), path)
     if isinstance(values, dict) and (arrays := ARRAYS.get(str(values.get("sample")))):
-        json_text(restore_optimizer(values | arrays, path).result.x)
+        constraints = np.sum if "problem.equality" in arrays else ()
+        json_text(restore_optimizer(values | arrays, path, constraints).result.x)
 
 
 def sensor(path):
@@ -146,6 +148,8 @@ PARSERS = {
             shipped("configs/example-weather.csv", 12),
             "Day\tMonth\tYear\tTmin(C)\tTmax(C)\tPrcp(mm)\tEt0(mm)\n1\t1\t1982\t-2\t3\t0\t1\n"
             "2\t1\t1982\t0\t5\t1\t1\n",
+            "-BEGIN HEADER-\nT2M_MAX Maximum (C)\nT2M_MIN Minimum (C)\nPRECTOTCORR Precipitation (mm/day)\n"
+            "-END HEADER-\n"
             "YEAR,DOY,T2M_MAX,T2M_MIN,PRECTOTCORR\n2020,1,10,2,0\n2020,2,-999,3,1\n2020,3,12,3,1\n",
             '{"latitude": 52, "daily_units": {"temperature_2m_max": "°C", '
             '"temperature_2m_min": "°C", "rain_sum": "mm"}, '
@@ -162,10 +166,9 @@ PARSERS = {
         lambda path: read_farm(Settings(SEASON | {"zones": [ZONE | {"parameters": path}]})),
         ".par",
         [
-            "".join(
-                f"{pair}, remark\n"
-                for pair in ["0.15 Kcbini", "1.1 Kcbmid", "0.5 Kcbend", "20 Lini", "30 Ldev", "40 Lmid", "20 Lend", "0.1 hini", "1 hmax", "0.25 thetaFC", "0.1 thetaWP", "0.2 theta0", "0.3 Zrini", "1 Zrmax", "0.5 pbase", "0.1 Ze", "8 REW"]
-            )
+            "0.15 Kcbini,\n1.1 Kcbmid,\n0.5 Kcbend,\n20 Lini,\n30 Ldev,\n40 Lmid,\n20 Lend,\n0.1 hini,\n"
+            "1 hmax,\n0.25 thetaFC,\n0.1 thetaWP,\n0.2 theta0,\n0.3 Zrini,\n1 Zrmax,\n0.5 pbase,\n"
+            "0.1 Ze,\n8 REW, Total depth (mm)\n"
         ],
     ),
     "scene-yaml": (
@@ -232,9 +235,11 @@ ODD_VALUES = (
 )
 
 
-def mutate(data, most, seed):
+def mutate(seeds, accepted, data, most, seed):
     """Changed bytes seldom get past the syntax, so most changes swap a whole value or line."""
     chance = random.Random(seed)
+    # libFuzzer's own choice is soon nearly always an input that is refused early.
+    data = chance.choice([data, chance.choice(seeds).encode(), chance.choice(accepted)])
     luck, values, lines = chance.random(), list(VALUE.finditer(data)), data.splitlines(keepends=True)
     if luck < 0.6 and values:
         old, new = chance.choice(values), chance.choice([chance.choice(ODD_VALUES), chance.choice(values)[0]])
@@ -257,7 +262,7 @@ def fuzz(name, seconds):
         path.write_text(seed, encoding="utf-8")
         parse(path)  # a seed that is refused would leave the code behind the refusal untried
 
-    faults, counts = set(), Counter()
+    faults, counts, accepted = set(), Counter(), deque([seeds[0].encode()], 200)
     deadline = time.process_time() + seconds
 
     def try_one(data):
@@ -267,6 +272,7 @@ def fuzz(name, seconds):
         try:
             parse(path)
             counts["accepted"] += 1
+            accepted.append(data)
         except (InputError, NoTrajectory):
             pass
         except Exception as error:
@@ -281,7 +287,9 @@ def fuzz(name, seconds):
             os._exit(bool(faults))
 
     options = ["-max_len=4000", "-timeout=60", "-verbosity=0", f"-artifact_prefix={WORK}/"]
-    atheris.Setup([sys.argv[0], str(corpus), *options], try_one, custom_mutator=mutate)
+    atheris.Setup(
+        [sys.argv[0], str(corpus), *options], try_one, custom_mutator=partial(mutate, seeds, accepted)
+    )
     atheris.Fuzz()
 
 
