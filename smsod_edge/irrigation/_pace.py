@@ -8,7 +8,7 @@ COLD_ROUNDS = 3  # these always run, since they bring a plan onto its limits
 _FEW_EVALS = 1_500  # with fewer than this for a zone in a round, fewer rounds do better
 LEAST_EVALS_PER_ZONE = 50  # for its first guesses and the cold rounds
 _KEPT_EVALS = 20  # for each zone, in case a second stage is needed after all
-_OVERHEAD_EVALS = 2  # the search's own, around each call of the engine
+_OVERHEAD_EVALS = 3  # the search's own, around each call of the engine
 
 
 class Pace:

@@ -6,10 +6,7 @@ If the result passes the allocation, a second stage runs the same rounds with a 
 """
 
 import math
-import os
 import time
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,12 +15,14 @@ from numpy.typing import NDArray
 
 from .. import minimize
 from .._job import Job
+from .._threads import cores, on_threads
 from ._demand import WILTING_MM, Demand, Runs, Stress, Supply
 from ._farm import Floats
 from ._objective import ZoneProblem
 from ._pace import COLD_ROUNDS, ROUNDS, Pace
 from ._rationing import Rationing
 from ._search_state import WORST, Plans, Position, from_fields, to_fields
+from ._timetable import Openings
 
 EVALS_PER_DAY = 1_000  # for each zone, unless max_evals says otherwise
 LEAST_EVALS = 1_000_000
@@ -32,6 +31,7 @@ _THRESHOLDS = np.arange(10) / 10  # of the rules that give first guesses
 _PENALTY = 4.0  # mm of water for a mm of transpiration, a little above what it costs
 _CROWDING_STEP, _CROWDING_GROWTH, _CROWDING_DECAY = 0.06, 1.2, 0.8
 _LEEWAY = 0.5  # of the mean shortfall, and more while many zones cannot keep within it
+_RIVALS = 4  # zones on one pump that are annealed side by side, whatever the number of workers
 _WATCHED_EVALS = 100_000  # a longer call of the engine checks whether it should stop
 
 
@@ -81,8 +81,8 @@ class Search:
 
     @property
     def _workers(self) -> int:
-        wanted = self.job.optimizer.get("workers", min(os.cpu_count() or 1, 4))
-        return 1 if self.supply.shared else int(min(wanted, len(self.demands)))
+        wanted = self.job.optimizer.get("workers", min(cores(), 4))
+        return int(min(wanted, len(self.demands), _RIVALS if self.supply.shared else wanted))
 
     def fields(self) -> dict[str, Any]:
         return to_fields(current=self.current, best=self.best, at=self.at)
@@ -98,21 +98,14 @@ class Search:
         self.pace = Pace(
             zones, self.job.optimizer.get("max_evals", evals), self.job.optimizer.get("max_time"), started
         )
-        with ExitStack() as stack:
-            apply: Callable[..., Iterable[Any]] = map
-            if self._workers > 1:
-                from concurrent.futures import ThreadPoolExecutor
-
-                apply = stack.enter_context(ThreadPoolExecutor(self._workers)).map
-            while self.at.round <= ROUNDS and (self.at.round == 0 or not self._interrupted()):
-                self._advance(apply)
-            self.job.checkpoint(self.fields, force=True)
-
-            if self.at.round <= ROUNDS:
-                self._finish_early(apply)
+        while self.at.round <= ROUNDS and (self.at.round == 0 or not self._interrupted()):
+            self._advance()
+        self.job.checkpoint(self.fields, force=True)
+        if self.at.round <= ROUNDS:
+            self._finish_early()
         return self.best
 
-    def _finish_early(self, apply: Callable[..., Iterable[Any]]) -> None:
+    def _finish_early(self) -> None:
         """A brief last round brings the hot plans onto their limits. None of this is in the checkpoint."""
         at = self.at
         self.pace.hurried = self._finishing = True
@@ -120,24 +113,25 @@ class Search:
             if at.round:  # a stage's first guesses are never skipped
                 at.round, at.done, at.leeway, at.evals = ROUNDS, 0, 0.0, self.pace.brief_evals(at.spent)
                 at.crowding[:] = 0
-            self._advance(apply)
+            self._advance()
             while at.done:
-                self._advance(apply)
+                self._advance()
 
     def _interrupted(self) -> bool:
         return self.job.stopping or self.pace.late
 
-    def _advance(self, apply: Callable[..., Iterable[Any]]) -> None:
+    def _advance(self) -> None:
         """Improves the next few zones. Odd rounds run backwards, and so push runs to the end of their
         gaps; the free time then travels along with the zone that is being worked on.
         """
         at, began = self.at, time.monotonic()
         order = self._order[::-1] if at.round % 2 else self._order
-        batch = order[at.done : at.done + (1 if self._workers == 1 else 4 * self._workers)]
-        for zone, improved in zip(batch, list(apply(self._improve, batch)), strict=True):
-            if improved is None:
-                return
-            self._adopt(zone, improved)
+        batch = order[at.done : at.done + self._batch_size()]
+        results = [each for each in on_threads(self._improve, batch, self._workers) if each is not None]
+        if len(results) < len(batch):
+            return
+        for place, (zone, improved) in enumerate(zip(batch, results, strict=True)):
+            self._adopt(zone, self._refit(zone, improved) if place and self.supply.shared else improved)
         if at.round:
             self.pace.record(len(batch) * at.evals, time.monotonic() - began)
         else:  # finishing, checking and reporting a zone take about this much longer than guessing
@@ -149,17 +143,32 @@ class Search:
         if not self._finishing:
             self.job.checkpoint(self.fields)
 
+    def _batch_size(self) -> int:
+        """Zones that share the pump may reach for the same free time, so the last round takes one at a time."""
+        if not self.supply.shared:
+            return 1 if self._workers == 1 else 4 * self._workers
+        return _RIVALS if 0 < self.at.round < ROUNDS else 1
+
+    def _openings(self, zone: int) -> Openings | None:
+        return self.demands[zone].openings(
+            self.timetable, self.current.runs[zone], late=self.at.round % 2 == 1
+        )
+
+    def _problem(self, zone: int, openings: Openings | None) -> tuple[ZoneProblem, NDArray[np.int32]]:
+        problem, most = self.demands[zone].problem(openings, self.at.crowding, self._total(zone))
+        self._weigh(problem, zone)
+        return problem, most
+
+    def _total(self, zone: int) -> float:
+        """The steps that the zone's share of the allocation allows."""
+        if not self.at.rationed:
+            return math.inf
+        return float(max(self.at.share_m3[zone] - self._rounding_m3[zone], 0) // self._m3_per_step[zone])
+
     def _improve(self, zone: int) -> _Improved | None:
         """None if the search was told to stop in the middle. It changes nothing that lasts."""
-        demand, at, held = self.demands[zone], self.at, self.current.runs[zone]
-        self.timetable.book(held, demand.flow, -1)
-        openings = demand.openings(self.timetable, held, late=at.round % 2 == 1)
-        self.timetable.book(held, demand.flow, +1)
-        total = math.inf
-        if at.rationed:
-            total = max(at.share_m3[zone] - self._rounding_m3[zone], 0) // self._m3_per_step[zone]
-        problem, most = demand.problem(openings, at.crowding, total)
-        self._weigh(problem, zone)
+        demand, at, openings, total = self.demands[zone], self.at, self._openings(zone), self._total(zone)
+        problem, most = self._problem(zone, openings)
 
         def fitted(steps: NDArray[Any]) -> Floats:
             return problem.repair(steps * min(1.0, total / max(float(steps.sum()), 1.0)))
@@ -177,9 +186,23 @@ class Search:
             return None
 
         stress = Stress(*problem.assess(plan)[1:])
+        held = self.current.runs[zone]
         runs, price = (held, plan.sum()) if openings is None else openings.runs(plan.astype(np.int32))
         blocked = (most < demand.most) & (most - plan < demand.least)
         return _Improved(plan, runs, price * self._m3_per_step[zone], stress, blocked, evals + 1)
+
+    def _refit(self, zone: int, improved: _Improved) -> _Improved:
+        """Places the plan again, and trims it where a zone before it in the batch has taken its time."""
+        openings = self._openings(zone)
+        assert openings is not None
+        runs, price = openings.runs(improved.steps.astype(np.int32))
+        if runs[..., 1].sum() != improved.steps.sum():
+            problem = self._problem(zone, openings)[0]
+            improved.steps = problem.repair(improved.steps)
+            improved.stress, improved.evals = Stress(*problem.assess(improved.steps)[1:]), improved.evals + 1
+            runs, price = openings.runs(improved.steps.astype(np.int32))
+        improved.runs, improved.cost = runs, price * self._m3_per_step[zone]
+        return improved
 
     def _weigh(self, problem: ZoneProblem, zone: int) -> None:
         demand, at = self.demands[zone], self.at

@@ -44,11 +44,14 @@ cdef class Timetable:
         if not self.shared:
             return
         cdef const Span *run = <Span *>address(runs)
-        cdef int index, minute, slots = runs.shape[1]
+        cdef int index, minute, first, slots = runs.shape[1]
+        cdef int32_t *flows = self.flow_at
+        cdef int16_t *valves = self.valves_at
         for index in range(len(runs) * slots):
-            for minute in range(run[index].start, run[index].start + run[index].length):
-                self.flow_at[index // slots * MINUTES + minute] += sign * flow
-                self.valves_at[index // slots * MINUTES + minute] += sign
+            first = index // slots * MINUTES + run[index].start
+            for minute in range(first, first + run[index].length):
+                flows[minute] += sign * flow
+                valves[minute] += sign
 
 
 cdef inline int longest_of(const Spans *gaps) noexcept nogil:
@@ -92,7 +95,7 @@ cdef void take(Spans *gaps, Span run, int rest, int shortest) noexcept nogil:
 
 @cython.final
 cdef class Openings:
-    """The time that is free for one zone, whose own runs, `held`, are not in the timetable.
+    """The time that is free for one zone, which includes its own runs in the timetable, `held`.
 
     `opens` is each day's first usable minute, and `closes` the end of every day's last. Among equally
     cheap times the earliest is chosen, or the latest if `late`.
@@ -137,7 +140,8 @@ cdef class Openings:
 
     cdef void find_gaps(self, int day, int first, int last, int32_t flow) noexcept nogil:
         cdef uint8_t free[MINUTES + 1]
-        cdef int minute, end, max_valves = self.timetable.max_valves
+        cdef const Span *held = &self.held[day * self.slots]
+        cdef int minute, slot, end, max_valves = self.timetable.max_valves
         cdef int32_t room = self.timetable.pump - flow
         cdef const int32_t *flows = &self.timetable.flow_at[day * MINUTES]
         cdef const int16_t *valves = &self.timetable.valves_at[day * MINUTES]
@@ -145,6 +149,8 @@ cdef class Openings:
         if self.timetable.shared:
             for minute in range(MINUTES):
                 free[minute] &= (flows[minute] <= room) & (valves[minute] < max_valves)
+            for slot in range(self.slots):
+                memset(&free[held[slot].start], 1, held[slot].length)
         free[last] = 0
 
         cdef const uint8_t *found

@@ -20,12 +20,13 @@ SHARED = {"flow_m3_per_h": 10, "pump_m3_per_h": 15, "forbidden_hours": "03:00-24
 THREE = zone("a"), zone("b", crop="tomato", soil="sand"), zone("c", crop="cotton")
 
 
-def test_a_seed_gives_one_plan_whatever_the_workers():
+@pytest.mark.parametrize("limits", [{}, SHARED], ids=["apart", "shared"])
+def test_a_seed_gives_one_plan_whatever_the_workers(limits):
     one, two, other = (
-        plan(farm(*THREE), max_evals=60_000, **each).events
-        for each in ({"workers": 1}, {"workers": 2}, {"seed": 1})
+        plan(farm(*THREE, **limits), max_evals=60_000, **each).events
+        for each in ({"workers": 1}, {"workers": 3}, {"seed": 1})
     )
-    assert one == two != other
+    assert one and one == two != other
 
 
 @pytest.mark.arm
