@@ -32,6 +32,7 @@ _PENALTY = 4.0  # mm of water for a mm of transpiration, a little above what it 
 _CROWDING_STEP, _CROWDING_GROWTH, _CROWDING_DECAY = 0.06, 1.2, 0.8
 _LEEWAY = 0.5  # of the mean shortfall, and more while many zones cannot keep within it
 _RIVALS = 4  # zones on one pump that are annealed side by side, whatever the number of workers
+_SHORTAGE = 0.001  # of leeway, for each round that is left
 _WATCHED_EVALS = 100_000  # a longer call of the engine checks whether it should stop
 
 
@@ -144,10 +145,13 @@ class Search:
             self.job.checkpoint(self.fields)
 
     def _batch_size(self) -> int:
-        """Zones that share the pump may reach for the same free time, so the last round takes one at a time."""
+        """Rivals may reach for the same free time, and the loser is trimmed. That would leave a shortage
+        unevenly shared, so they take turns while there is one, and in the last round.
+        """
         if not self.supply.shared:
             return 1 if self._workers == 1 else 4 * self._workers
-        return _RIVALS if 0 < self.at.round < ROUNDS else 1
+        at = self.at
+        return _RIVALS if at.round and at.leeway < _SHORTAGE * (ROUNDS - at.round) else 1
 
     def _openings(self, zone: int) -> Openings | None:
         return self.demands[zone].openings(
