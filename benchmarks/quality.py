@@ -26,12 +26,12 @@ def table(title, *header):
     row(*["---"] * len(header))
 
 
-def median_error(make, seeds, known_groups=False, **keywords):
+def median_error(make, seeds, grouping="unknown", **keywords):
     """Each seed has an instance of its own."""
     errors = []
     for seed in seeds:
         problem = make(seed)
-        groups = problem.groups if known_groups else None
+        groups = {"known": problem.groups, "unknown": None, "all in one": [range(problem.size)]}[grouping]
         result = minimize(
             problem.objective,
             problem.bounds,
@@ -50,11 +50,11 @@ def published(problem, table_name, method=None):
     return min(each.value for each in figures if each.table == table_name and method in (None, each.method))
 
 
-def smsod_error(m, k, seeds, known_groups, sampling="block"):
+def smsod_error(m, k, seeds, grouping, sampling="block"):
     return median_error(
         lambda seed: benchmarks.linkage(m, k, seed=seed, cache=False),
         seeds,
-        known_groups,
+        grouping,
         method="smsod",
         options={"sampling": sampling},
     )
@@ -64,7 +64,7 @@ def linkage(options):
     sizes = (2, 3, 4, 5)
     table('"smsod" on the linkage function: ours (Table A.1)', "m", *(f"k = {k}" for k in sizes))
     for m in (10, 20, 50, 100):
-        ours = [smsod_error(m, k, options.seeds, True) for k in sizes]
+        ours = [smsod_error(m, k, options.seeds, "known") for k in sizes]
         theirs = [published(benchmarks.linkage(m, k), "A.1", "smsod") for k in sizes]
         row(m, *(f"{a:.2g} ({b:.2g})" for a, b in zip(ours, theirs, strict=True)))
 
@@ -72,9 +72,8 @@ def linkage(options):
 def sampling(options):
     table('Sampling in "smsod", linkage function, m = 10', "k", "groups", "by block", "by gene")
     for k in (2, 5):
-        for known in (True, False):
-            errors = [smsod_error(10, k, options.seeds, known, way) for way in ("block", "gene")]
-            row(k, "known" if known else "unknown", *errors)
+        for grouping in ("known", "unknown", "all in one"):
+            row(k, grouping, *(smsod_error(10, k, options.seeds, grouping, way) for way in ("block", "gene")))
 
 
 STRUCTURED = {
