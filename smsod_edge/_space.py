@@ -143,7 +143,8 @@ def _index_lists(lists: Any, name: str, n: int, most: int) -> tuple[Indices, Ind
 def _flatten(lists: Any, most: int) -> tuple[Indices, Indices]:
     indices, ends = array("i"), array("i", [0])
     for row in islice(lists, most + 1):
-        indices.extend(map(_index, islice(row, most + 1 - len(indices))))
+        part = islice(row, most + 1 - len(indices))
+        indices.extend(part if type(row) is range else map(_index, part))
         ends.append(len(indices))
         if len(indices) > most:
             break

@@ -66,7 +66,6 @@ def state(optimizer):
 @pytest.mark.parametrize("method", METHODS)
 @briefly
 @given(st.data(), st.integers(0, 2**32))
-@pytest.mark.xfail(reason="a checkpoint reorders equal candidates", strict=False)
 def test_any_order_of_asking_telling_changing_and_resuming(method, data, seed):
     keywords, chance = data.draw(problems(method)), np.random.default_rng(seed)
     low, high = keywords["bounds"].T

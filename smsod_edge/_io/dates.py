@@ -90,3 +90,9 @@ def parse_clock(text: str) -> dt.time:
         if (hour, minute, second) <= (24, 0, 0) and minute < 60 and second < 60:
             return dt.time(hour % 24, minute, second)
     raise ValueError(f"{quoted(text)} is not a time of day (write it as 06:30)")
+
+
+def clock_within(text: str) -> dt.time:
+    """The time of day after a date, or midnight if there is none."""
+    found = re.search(r"(?i)\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?", " ".join(text.split()))
+    return parse_clock(found[0]) if found else dt.time()

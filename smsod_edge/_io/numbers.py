@@ -35,11 +35,19 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove to be in use."""
     marks = set()
     for cell in cells:
+        if "." in marks and _PLAIN.fullmatch(cell):
+            continue
         for mark, other in (".,", ",."):
             unproven = mark not in marks and (mark in cell or other in cell)
             if unproven and _with_mark(cell, mark) is not None and _with_mark(cell, other) is None:
                 marks.add(mark)
     return marks
+
+
+def plain_numbers(cells: list[str]) -> list[float] | None:
+    """A whole column at once, if every cell is a finite number as a program writes it."""
+    values = [*map(float, cells)] if all(map(_PLAIN.fullmatch, cells)) else None
+    return values if values and all(map(math.isfinite, values)) else None
 
 
 def parse_number(text: str, decimal_mark: str | None = ".") -> float:

@@ -10,9 +10,9 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from .dates import DATE_ORDERS, AmbiguousDate, date_readings, parse_date
+from .dates import DATE_ORDERS, AmbiguousDate, clock_within, date_readings, parse_date
 from .errors import InputError, Source, quoted
-from .numbers import decimal_marks, is_number, parse_number
+from .numbers import decimal_marks, is_number, parse_number, plain_numbers
 from .output import unguard_cell
 from .text import TEXT_LIMIT, read_text
 
@@ -77,6 +77,8 @@ class Table:
         """With `allow_missing`, blanks and words such as NA become NaN."""
         cells = [row[column] for row in self.rows]
         mark = self._decimal_mark(cells)
+        if mark == "." and (plain := plain_numbers(cells)):
+            return plain
         values = []
         for row, cell in enumerate(cells):
             try:
@@ -105,6 +107,16 @@ class Table:
             except ValueError as error:
                 raise self.error(row, column, str(error)) from None
         return dates
+
+    def moments(self, column: int) -> list[dt.datetime]:
+        """Dates with their times of day, which are midnight where a cell has none."""
+        moments = []
+        for row, date in enumerate(self.dates(column)):
+            try:
+                moments.append(dt.datetime.combine(date, clock_within(self.rows[row][column])))
+            except ValueError as error:
+                raise self.error(row, column, str(error)) from None
+        return moments
 
     def _decimal_mark(self, cells: list[str]) -> str | None:
         marks = decimal_marks(cells) or self._marks_anywhere
@@ -215,7 +227,8 @@ def _rows(text: str, separator: str, source: Source, line: int = 1) -> Iterator[
                 cells.pop()
             if len(cells) > MAX_COLUMNS:
                 raise InputError(source, f"line {line}", f"has more than {MAX_COLUMNS:,} columns")
-            if any(cell.count("\n") and cell.count(separator) > cell.count("\n") for cell in cells):
+            spans_lines = first_line + reader.line_num > line + 1
+            if spans_lines and any(0 < cell.count("\n") < cell.count(separator) for cell in cells):
                 raise InputError(source, f"line {line}", "a quotation mark is never closed")
             if cells:
                 yield line, cells

@@ -41,12 +41,10 @@ class AppliedLog:
         ours = [index for index, row in enumerate(table.rows) if row[scheduled]]  # the rest were typed in
         table.rows, table.lines = [table.rows[i] for i in ours], [table.lines[i] for i in ours]
         zones, minutes = table.texts(table.column("zone")), table.numbers(table.column("minutes"))
-        for index, row in enumerate(table.rows):
-            try:
-                moment = dt.datetime.fromisoformat(row[scheduled]).isoformat()
-            except ValueError:
-                raise table.error(index, scheduled, "is not like 2024-04-23T06:00:00") from None
-            self._given[_key(zones[index], moment)][moment] = 60 * minutes[index]
+        for index, moment in enumerate(table.moments(scheduled)):
+            if not zones[index]:
+                raise table.error(index, None, "has a scheduled time and no zone")
+            self._given[_key(zones[index], moment.isoformat())][moment.isoformat()] = 60 * minutes[index]
 
     def given(self, zone: str, scheduled: str) -> dict[str, float]:
         """The seconds given to the zone for each of that day's events."""

@@ -13,9 +13,11 @@ import pytest
 from opensprinkler import PASSWORD, OpenSprinkler
 from support import ROOT, command, require, run_command, wait_for
 
+from smsod_edge._io import Settings
 from smsod_edge.cli import main
 from smsod_edge.connect._applied import AppliedLog, Run
 from smsod_edge.connect._mqtt_irrigation import Readings
+from smsod_edge.connect._secrets import read_password
 from smsod_edge.irrigation import read_schedule
 
 GARDEN = ROOT / "examples/garden.toml"
@@ -123,6 +125,21 @@ def test_replanning_reads_the_log_and_the_readings(tmp_path):
     readings.add("tomatoes", noon, 0.14)
     readings.write()
     assert first_watering() < after_soaking - dt.timedelta(2)
+
+
+@pytest.mark.parametrize("scheduled", ["2024-06-14T18:30:00", "14.06.2024 18:30", "6/14/24 6:30 PM"])
+def test_a_log_that_a_spreadsheet_has_saved_still_names_its_events(tmp_path, scheduled):
+    log = tmp_path / "applied.csv"
+    log.write_text(f"date;zone;minutes;scheduled\n14.06.2024;North;1,5;{scheduled}\n15.06.2024;north;9;\n")
+    assert AppliedLog(log, None).given("north", "2024-06-14") == {"2024-06-14T18:30:00": 90}
+    log.write_text(log.read_text().replace("North", ""))
+    with pytest.raises(ValueError, match="line 2: has a scheduled time and no zone"):
+        AppliedLog(log, None)
+
+
+def test_a_password_file_loses_its_blank_lines_and_nothing_else(tmp_path):
+    (tmp_path / "password").write_bytes(b" two words \r\n  \r\n")
+    assert read_password(Settings({"password_file": tmp_path / "password"})) == " two words "
 
 
 def test_the_systemd_units(tmp_path):
