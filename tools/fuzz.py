@@ -3,8 +3,8 @@
     python tools/fuzz.py [--seconds N] [PARSER ...]
 
 Each kind of fault is printed once, and its input is kept in build/fuzz. Nothing here runs a config's code or
-opens a connection: settings are only read. A checkpoint is loaded and not run, since compiled code trusts the
-state that a true checksum vouches for.
+opens a connection: settings are only read. Compiled code trusts a checkpoint's state to suit its settings,
+so that state is loaded only with the settings that it was saved under.
 """
 
 import argparse
@@ -82,15 +82,20 @@ def samples():
         yield path.stem, arrays, fields
 
 
-ARRAYS = {name: arrays for name, arrays, _ in samples()}
+SAMPLES = {name: (arrays, fields) for name, arrays, fields in samples()}
 
 
 def optimizer(path):
     """The fields past the checksum and the index, with the arrays of the sample that they name."""
     values = parse_json(path.read_text("latin-1"), path)
-    if isinstance(values, dict) and (arrays := ARRAYS.get(str(values.get("sample")))):
-        constraints = np.sum if "problem.equality" in arrays else ()
-        json_text(restore_optimizer(values | arrays, path, constraints).result.x)
+    if not (isinstance(values, dict) and str(values.get("sample")) in SAMPLES):
+        raise InputError(path, "", "names no sample")
+    arrays, fields = SAMPLES[values["sample"]]
+    constraints = np.sum if "problem.equality" in arrays else ()
+    with contextlib.suppress(InputError):  # plans the run, and then misses its state
+        restore_optimizer(values | {k: v for k, v in arrays.items() if "problem." in k}, path, constraints)
+    plan = {key: fields[key] for key in ("settings", "options", "problem.term_count")}
+    json_text(restore_optimizer(values | arrays | plan, path, constraints).result.x)
 
 
 def sensor(path):
@@ -255,7 +260,7 @@ def mutate(seeds, accepted, data, most, seed):
 def fuzz(name, seconds):
     """Ends the process, with status 1 after a fault."""
     parse, suffix, seeds = PARSERS[name]
-    corpus, path = WORK / "corpus" / name, WORK / f"input{suffix}"
+    corpus, path = WORK / "corpus" / name, WORK / f"input-{name}{suffix}"
     corpus.mkdir(parents=True, exist_ok=True)
     for index, seed in enumerate(seeds):
         (corpus / f"seed-{index}").write_text(seed, encoding="utf-8")
