@@ -6,7 +6,8 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 def cores() -> int:
@@ -16,7 +17,8 @@ def cores() -> int:
 
 def on_threads(work: Callable[[_Item], _Result], items: Sequence[_Item], workers: int) -> list[_Result]:
     """The results in order. The calling thread is one of the workers, and raises the first exception."""
-    waiting, results, errors = list(enumerate(items))[::-1], {}, []
+    waiting, results = list(enumerate(items))[::-1], {}
+    errors: list[BaseException] = []
 
     def serve() -> None:
         while not errors:

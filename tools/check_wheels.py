@@ -13,10 +13,18 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 MOST_BYTES = 2_000_000
-HOT_MODULES = ("smsod_edge/search/_cmaes.pyx", "smsod_edge/search/_lbfgs.pyx")  # and all that dispatch
+# Each with whether it has a copy for AVX2. Any other module that dispatches is checked too.
+HOT_MODULES = {
+    "search/_cmaes": False,
+    "search/_ecga": False,
+    "search/_lbfgs": False,
+    "irrigation/_trials": True,  # the water balance
+    "uav/_chain": True,  # the Bézier objective
+}
+LEAST_INSTRUCTIONS = 4
 VECTOR_ARITHMETIC = {
-    "aarch64": r"\sf(?:add|sub|mul|div)\sv\d+\.(?:2d|4s)",
-    "x86_64": r"\sv?(?:add|sub|mul|div)p[ds]\s",
+    "aarch64": r"\s(f(?:add|sub|mul|div)\sv\d+\.(?:2d|4s))",
+    "x86_64": r"\s(v?(?:add|sub|mul|div)p[ds]\s.*)",
 }
 
 
@@ -45,18 +53,24 @@ def armv6_faults(modules: list[Path], unpacked: Path, scratch: Path) -> Iterator
 def vector_faults(platform: str, unpacked: Path) -> Iterator[str]:
     """32-bit ARM has no vectors of doubles. On x86-64, AVX2 belongs only where it is chosen at run time."""
     pattern = next((pattern for end, pattern in VECTOR_ARITHMETIC.items() if platform.endswith(end)), None)
-    for source in sorted(ROOT.glob("smsod_edge/**/*.pyx")) if pattern else ():
-        name, dispatches = source.relative_to(ROOT), "SMSOD_DISPATCH" in source.read_text(encoding="utf-8")
-        if dispatches or name.as_posix() in HOT_MODULES:
-            listing = output("llvm-objdump", "-d", unpacked / name.with_suffix(".abi3.so"))
-            found = re.findall(str(pattern), listing)
-            count, wide = len(found), sum(each.strip().startswith("v") for each in found)
-            print(
-                f"  {name.stem}: {count} vector arithmetic instructions"
-                + f", {wide} of them AVX" * bool(wide)
-            )
-            if not count or (platform.endswith("x86_64") and bool(wide) != dispatches):
-                yield f"{name.stem} is not vectorized as intended"
+    if pattern is None:
+        return
+    dispatching = {
+        source.relative_to(ROOT / "smsod_edge").with_suffix("").as_posix(): True
+        for source in ROOT.glob("smsod_edge/**/*.pyx")
+        if "SMSOD_DISPATCH" in source.read_text(encoding="utf-8")
+    }
+    for name, dispatches in sorted((HOT_MODULES | dispatching).items()):
+        listing = output("llvm-objdump", "-d", unpacked / "smsod_edge" / f"{name}.abi3.so")
+        found = re.findall(pattern, listing)
+        avx, wide = sum(each.startswith("v") for each in found), sum("ymm" in each for each in found)
+        print(
+            f"  {name}: {len(found) - avx} vector arithmetic instructions"
+            + f", and {wide} of 256 bits" * bool(avx)
+        )
+        wanted = dispatches and platform.endswith("x86_64")
+        if len(found) - avx < LEAST_INSTRUCTIONS or (wide < LEAST_INSTRUCTIONS if wanted else avx):
+            yield f"{name} is not vectorized as intended"
 
 
 def faults(wheel: Path, folder: Path) -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import Terms, minimize
+from .. import Optimizer, Terms
 from . import _bezier
 from ._arrays import Floats
 from ._certificate import certify
@@ -17,6 +17,7 @@ from ._spline import Spline, point_knots
 
 ROUGH_ROUNDS = 3  # at the lowest degree, whose few variables move long stretches of the flight quickly
 _ITERATIONS = 100  # a round's evaluations, in gradients
+_TERMS_AT_ONCE = 25_000  # between looks at whether to stop, for which a thread must wait for the GIL
 
 
 @dataclass(frozen=True)
@@ -83,19 +84,23 @@ def objective_of(
 def advance(
     flight: Flight, attempt: Attempt, keywords: Mapping[str, Any], most_evals: float, stop: Callable[[], bool]
 ) -> tuple[Attempt, int]:
-    """One round, and the evaluations that it took. `keywords` go to `minimize`."""
+    """One round, and the evaluations that it took. `keywords` go to the optimizer."""
     spline, penalties = attempt.spline, attempt.penalties
     if attempt.rounds >= ROUGH_ROUNDS:
         spline = spline.raised(flight.degree)
     chain, objective, variables, steps = objective_of(flight, spline, penalties)
-    result = minimize(
-        Terms(objective, variables),
+    terms = Terms(objective, variables)
+    optimizer = Optimizer(
         np.tile([-1.0, 1.0], (len(steps), 1)),
         x0=np.zeros(len(steps)),
+        terms=terms.variables,
         max_evals=int(min(_ITERATIONS * (spline.layout.span + 2), most_evals)),
-        callback=lambda progress: stop(),
         **keywords,
     )
+    while True:
+        result = optimizer.run(terms, evaluations=_TERMS_AT_ONCE // len(variables))
+        if optimizer.done or stop():
+            break
     del chain
     spline, rounds = spline.changed(result.x * steps), attempt.rounds + 1
     penalties = tightened(penalties, flight, spline, _stiffness(rounds))

@@ -14,14 +14,20 @@ from libc.string cimport memcpy
 
 from ..core._buffer cimport address
 from ..core._capsule cimport terms_capsule
-from ._shapes cimport Shape, blend, dot, segment_distance, squared_distance
+from ._shapes cimport Shape, dot, segment_distance, squared_distance
 from ._space cimport Probe, Space, aim
 
 cdef extern from *:
     """
     #define smsod_flat_void __attribute__((flatten)) void
+    typedef double smsod_point __attribute__((vector_size(32), aligned(8), may_alias));
+    #define smsod_at(points, index) ((smsod_point *)(points) + (index))
+    #define smsod_scaled(point, factor) ((point) * (factor))
     """
     ctypedef void flat_void "smsod_flat_void"  # of a function into which every call is inlined
+    ctypedef double Point "smsod_point"  # WIDE doubles, which add and subtract as one
+    Point *at "smsod_at"(const double *points, int index) nogil
+    Point scaled "smsod_scaled"(Point point, double factor) nogil
 
 cdef extern from "smsod_edge/core/_dispatch.h" nogil:
     "SMSOD_DISPATCH(score_chain)"
@@ -29,6 +35,7 @@ cdef extern from "smsod_edge/core/_dispatch.h" nogil:
 
 cdef enum:
     POINTS = 8  # the most that a piece has
+    WIDE = 4  # numbers to a control point: x, y, z and a zero, so that it fills a vector register
     CHORD_COUNT = 8
     SAMPLE_COUNT = 12
 
@@ -41,7 +48,7 @@ cdef struct Bubble:  # a chord whose ends stay this near to where they were need
 
 
 cdef struct Calm:  # likewise a piece, by its control points
-    double curve[3 * POINTS]
+    double curve[WIDE * POINTS]
     double radius
 
 
@@ -55,9 +62,9 @@ cdef inline void evaluate(
         x = y = z = 0.0
         for i in range(count):
             weight = basis[samples * i + s]
-            x += weight * points[3 * i]
-            y += weight * points[3 * i + 1]
-            z += weight * points[3 * i + 2]
+            x += weight * points[WIDE * i]
+            y += weight * points[WIDE * i + 1]
+            z += weight * points[WIDE * i + 2]
         out[s], out[samples + s], out[2 * samples + s] = x, y, z
 
 
@@ -70,7 +77,7 @@ cdef inline double overshoot(
     cdef double x, y, z, total = 0.0
     cdef int s
     for s in range(count):
-        if dot(points + 3 * s, points + 3 * s) > quiet:
+        if dot(points + WIDE * s, points + WIDE * s) > quiet:
             break
     else:
         return 0.0
@@ -115,11 +122,13 @@ cdef class Chain:
         self.arrays = []
         self.degree, self.stride = spline.degree, spline.degree - 3
         self.pieces, self.size = len(spline.durations), layout.size
-        self.points, self.durations = self.hold(spline.points), self.hold(spline.durations)
+        points = np.zeros((len(spline.points), WIDE))
+        points[:, :3] = spline.points
+        self.points, self.durations = self.hold(points), self.hold(spline.durations)
         self.motion = self.hold(motion)
         self.point_slots = <int32_t *>self.hold(layout.point_slots, np.int32)
         self.duration_slots = <int32_t *>self.hold(layout.duration_slots, np.int32)
-        self.moves, self.times = self.hold(np.zeros_like(spline.points)), self.hold(spline.durations)
+        self.moves, self.times = self.hold(np.zeros_like(points)), self.hold(spline.durations)
 
     cdef double *hold(self, values, dtype=np.float64) except NULL:
         self.arrays.append(np.array(values, dtype=dtype, order="C"))
@@ -144,21 +153,21 @@ cdef class Chain:
         rows[penalties.anchors] = np.arange(len(penalties.anchors))
         self.target_rows, self.targets = <int32_t *>self.hold(rows, np.int32), self.hold(penalties.targets)
         self.bubbles = <Bubble *>self.hold(np.zeros((self.pieces * CHORD_COUNT, 7)))
-        self.calms = <Calm *>self.hold(np.zeros((self.pieces, 3 * POINTS + 1)))
+        self.calms = <Calm *>self.hold(np.zeros((self.pieces, WIDE * POINTS + 1)))
         return terms_capsule(terms, <void *>self)
 
     def changed(self, changes):
         changes = np.ascontiguousarray(changes, dtype=np.float64).reshape(self.size)
         self.apply(<double *>address(changes))
-        moves, times = np.empty((self.count(), 3)), np.empty(self.pieces)
-        curves = np.empty((self.pieces, self.degree + 1, 3))
+        moves, times = np.empty((self.count(), WIDE)), np.empty(self.pieces)
+        curves = np.empty((self.pieces, self.degree + 1, WIDE))
         memcpy(address(moves), self.moves, moves.nbytes)
         memcpy(address(times), self.times, times.nbytes)
         cdef double *curve = <double *>address(curves)
         cdef int piece
         for piece in range(self.pieces):
-            self.to_bezier(piece, self.degree, curve + 3 * (self.degree + 1) * piece)
-        return moves, times, curves
+            self.to_bezier(piece, self.degree, curve + WIDE * (self.degree + 1) * piece)
+        return moves[:, :3], times, curves[:, :, :3].copy()
 
     cdef inline int count(self) noexcept nogil:
         return self.stride * self.pieces + 4
@@ -185,14 +194,14 @@ cdef class Chain:
             change = changes[self.duration_slots[i]]
             self.times[i] = self.durations[i] * (1.0 + change if change > -0.5 else -0.25 / change)
         for i in range(4, self.count() - 4):
-            memcpy(self.moves + 3 * i, changes + self.point_slots[i - 4], 3 * sizeof(double))
+            memcpy(self.moves + WIDE * i, changes + self.point_slots[i - 4], 3 * sizeof(double))
         # The first four points are the blossom of the starting motion, which they therefore keep exactly.
         for i in range(1, 4):
             if (i - 1) % self.stride == 0:
                 knot += self.times[(i - 1) // self.stride]
             first, second, third = first + knot, second + first * knot, third + second * knot
             for axis in range(3):
-                self.moves[3 * i + axis] = (self.points[axis] - self.points[3 * i + axis]) + (
+                self.moves[WIDE * i + axis] = (self.points[axis] - self.points[WIDE * i + axis]) + (
                     self.motion[axis] * first
                     + (self.motion[3 + axis] * second + self.motion[6 + axis] * third / (d - 2)) / (d - 1)
                 ) / d
@@ -203,14 +212,13 @@ cdef class Chain:
         The points are relative to the spline's first point for this piece, since finite differences would
         drown in the rounding of large coordinates.
         """
-        cdef int i, axis, level, away = 0, repeats = 0
-        cdef const double *points = self.points + 3 * self.stride * piece
-        cdef const double *moves = self.moves + 3 * self.stride * piece
+        cdef int i, level, away = 0, repeats = 0
+        cdef const double *points = self.points + WIDE * self.stride * piece
+        cdef const double *moves = self.moves + WIDE * self.stride * piece
         cdef double[POINTS] before, after
         cdef double back = 0.0, ahead = self.times[piece]
         for i in range(d + 1):
-            for axis in range(3):
-                curve[3 * i + axis] = (points[3 * i + axis] - points[axis]) + moves[3 * i + axis]
+            at(curve, i)[0] = (at(points, i)[0] - at(points, 0)[0]) + at(moves, i)[0]
         for i in range(d):
             if repeats == d - 3:
                 away, repeats = away + 1, 0
@@ -220,14 +228,16 @@ cdef class Chain:
         for level in range(3):
             for i in range(3 - level):
                 back = before[d - 1 - i - level]
-                blend(curve + 3 * i, curve + 3 * i + 3, back / (back + after[i]), curve + 3 * i)
+                at(curve, i)[0] += scaled(at(curve, i + 1)[0] - at(curve, i)[0], back / (back + after[i]))
         for level in range(3):
             for i in range(d, d - 3 + level, -1):
-                blend(curve + 3 * i - 3, curve + 3 * i, after[0] / after[i - 1 - level], curve + 3 * i)
+                ahead = after[0] / after[i - 1 - level]
+                at(curve, i)[0] = at(curve, i - 1)[0] + scaled(at(curve, i)[0] - at(curve, i - 1)[0], ahead)
 
     cdef inline double term(self, int piece, int degree) noexcept nogil:
-        cdef double[3 * POINTS] curve
-        cdef double time = self.times[piece], rate, over, jerk = 0.0, row
+        cdef double[WIDE * POINTS] curve
+        cdef double time = self.times[piece], rate, over, jerk = 0.0
+        cdef double[WIDE] row
         cdef int i, j, count = degree - 2
         self.to_bezier(piece, degree, curve)
         cdef double walls = self.intrusion(piece, degree, curve)
@@ -235,9 +245,10 @@ cdef class Chain:
         over += self.differentiate(piece, 1, curve, degree - 1)
         over += self.differentiate(piece, 2, curve, degree - 2)
         for i in range(count):
-            for j in range(i + 1):
-                row = dot(curve + 3 * i, curve + 3 * j)
-                jerk += (1.0 if i == j else 2.0) * self.jerk_products[count * i + j] * row
+            at(row, 0)[0] = scaled(at(curve, i)[0], 0.5 * self.jerk_products[count * i + i])
+            for j in range(i):
+                at(row, 0)[0] += scaled(at(curve, j)[0], self.jerk_products[count * i + j])
+            jerk += 2.0 * dot(curve + WIDE * i, row)
         rate = self.shortest / time
         return (
             time * (1.0 + self.smoothness * jerk)
@@ -250,8 +261,8 @@ cdef class Chain:
         """Replaces a curve by its derivative, which has `count` points, and returns that one's overshoot."""
         cdef int i, row = self.orders * piece + order
         cdef double rate = count / self.times[piece]
-        for i in range(3 * count):
-            curve[i] = (curve[i + 3] - curve[i]) * rate
+        for i in range(count):
+            at(curve, i)[0] = scaled(at(curve, i + 1)[0] - at(curve, i)[0], rate)
         if order == self.orders:
             return 0.0
         return overshoot(
@@ -262,14 +273,14 @@ cdef class Chain:
     cdef inline double intrusion(self, int piece, int degree, const double *curve) noexcept nogil:
         cdef double[3 * CHORD_COUNT] values
         cdef double[3 * CHORD_COUNT + 3] ends
-        cdef const double *origin = self.points + 3 * self.stride * piece
+        cdef const double *origin = self.points + WIDE * self.stride * piece
         cdef int s, axis, chord = CHORD_COUNT * piece
         cdef double total = 0.0, moved = 0.0, room = 1e300
         cdef Bubble *bubble
         cdef Calm *calm = self.calms + piece
-        for s in range(3 * degree + 3):
-            moved += fabs(curve[s] - calm.curve[s])
-        if moved < calm.radius:
+        for s in range(degree + 1):  # no sample moves further than the furthest control point
+            moved = max(moved, squared_distance(curve + WIDE * s, calm.curve + WIDE * s))
+        if sqrt(moved) < calm.radius:
             return 0.0
         evaluate(self.chord_basis, CHORD_COUNT, curve, degree + 1, values)
         for axis in range(3):
@@ -286,19 +297,19 @@ cdef class Chain:
                 total += self.look(ends + 3 * s, self.clearance + self.margins[chord + s], bubble)
                 moved = 0.0
             room = min(room, bubble.radius - moved)
-        memcpy(calm.curve, curve, (3 * degree + 3) * sizeof(double))
+        memcpy(calm.curve, curve, WIDE * (degree + 1) * sizeof(double))
         calm.radius = room
         return total
 
     cdef double look(self, const double *ends, double wanted, Bubble *bubble) noexcept nogil:
         cdef Probe probe
         cdef double[3] normal
-        cdef double at, gap, total = 0.0, least = 1.5 * wanted
+        cdef double place, gap, total = 0.0, least = 1.5 * wanted
         cdef int i, axis
         for i in range(2):
             for axis in range(3):
-                at = ends[3 * i + axis]
-                gap = min(at - self.space.low[axis], self.space.high[axis] - at)
+                place = ends[3 * i + axis]
+                gap = min(place - self.space.low[axis], self.space.high[axis] - place)
                 total += 0.5 * self.pressure(wanted - gap)
                 least = min(least, gap)
         aim(&probe, ends, ends + 3, 1.5 * wanted)

@@ -76,6 +76,17 @@ class Flight:
         return bool(self.motion.any())
 
     @property
+    def speeding_up(self) -> float:
+        """The starting acceleration along the starting velocity, if it is forwards."""
+        velocity, acceleration = self.motion[:2]
+        return max(float(velocity @ acceleration) / (float(lengths(velocity)) + 1e-300), 0.0)
+
+    def passes_max_speed(self, seconds: float) -> bool:
+        """Whether it does, if the acceleration at the start takes this long to fade."""
+        peak = float(lengths(self.motion[0])) + self.speeding_up * seconds / 2
+        return self.speeding_up > 0 and peak > self.limits.max_speed + ROUNDING
+
+    @property
     def grain(self) -> float:
         """A distance that rounding a position to 32 bits stays well under."""
         return 1e-6 * float(np.abs(self.scene.bounds).max())

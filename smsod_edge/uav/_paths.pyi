@@ -12,3 +12,5 @@ def shortest_tree(
 
 def tighten(space: Space, path: Floats, radius: float, sweeps: int, stream: Stream) -> Floats:
     """A shorter path with the same ends and as many corners, which keeps `radius`."""
+
+def rule_out(space: Space, points: Floats, costs: Floats, path: Floats, reach: float) -> None: ...

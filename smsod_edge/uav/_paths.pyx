@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy
 
 from ..core._buffer cimport address
-from ._shapes cimport blend, distance
+from ._shapes cimport blend, distance, squared_distance
 from ._space cimport Space
 
 
@@ -136,3 +137,20 @@ def tighten(Space space not None, path, double radius, int sweeps, Stream stream
                 ):
                     memcpy(corner, trial, sizeof(trial))
     return path
+
+
+def rule_out(Space space not None, points, costs, path, double reach):
+    """Sets the cost of each point to infinity if it is within `reach` of one of the path's, and in sight."""
+    points, path = np.ascontiguousarray(points, np.float64), np.ascontiguousarray(path, np.float64)
+    cdef const double *point = <double *>address(points)
+    cdef const double *passed = <double *>address(path)
+    cdef double *cost = <double *>address(costs)
+    cdef int i, j, count = len(costs), length = len(path)
+    with nogil:
+        for i in range(count):
+            for j in range(length if cost[i] < INFINITY else 0):
+                if squared_distance(point + 3 * i, passed + 3 * j) < reach * reach and space.sees(
+                    passed + 3 * j, point + 3 * i, 1e-6
+                ):
+                    cost[i] = INFINITY
+                    break

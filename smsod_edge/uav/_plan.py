@@ -74,6 +74,8 @@ def state_at(trajectory: Trajectory, elapsed: float, given: list[Any]) -> list[A
     """Position, velocity, acceleration and jerk: each as given, or else as the trajectory has it."""
     ended = elapsed >= trajectory.duration
     planned = [trajectory(elapsed, order) * (not (ended and order)) for order in range(4)]
+    if given[2] is not None:  # the planned jerk may push a measured acceleration past its limit
+        planned[3] = np.zeros(3)
     return [own if part is None else part for part, own in zip([*given, None], planned, strict=True)]
 
 

@@ -1,7 +1,5 @@
 """report.html: the flight from above and from the side, and its limits over time."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from .._report import Chart, Page
@@ -28,8 +26,9 @@ def _in_view(flight: Flight, path: Floats, from_side: bool) -> tuple[Floats, Flo
     shapes = shapes[(apart <= 0).all(axis=1)]
     if crowded:
         aside = np.full(len(shapes), np.inf)
-        for point in resample(path, 100)[:, :2]:
-            aside = np.minimum(aside, lengths(np.maximum(np.abs(point - shapes[:, :2]) - shapes[:, 3:5], 0)))
+        centers, halves = shapes[:, :2].T.copy(), shapes[:, 3:5].T.copy()
+        for point in resample(path, 100)[:, :2, None]:
+            aside = np.minimum(aside, np.hypot(*np.maximum(np.abs(point - centers) - halves, 0)))
         nearest = aside.argsort(kind="stable")[:_MOST_DRAWN]
         shapes = shapes[nearest[aside[nearest] < (0.01 * size + 2 * radius if from_side else np.inf)]]
     return frame, shapes
@@ -43,9 +42,18 @@ def _view(title: str, flight: Flight, path: Floats, across: int, up: int, overla
     curved = (shapes[:, 6] == SPHERE) | (shapes[:, 6] == hidden)
     crossed = np.zeros(len(shapes), dtype=bool)
     centers, halves = shapes[:, shown], shapes[:, 3:6][:, shown]
-    for first, second in pairwise(resample(path, 400)[:, shown] if overlapped else []):
-        apart = np.maximum(np.abs((first + second) / 2 - centers) - np.abs(second - first) / 2, 0)
-        crossed |= np.where(curved, lengths(apart) <= halves[:, 0], (apart <= halves).all(axis=1))
+    points = resample(path, 400)[:, None, shown]
+    middles, reaches = (points[1:] + points[:-1]) / 2, np.abs(points[1:] - points[:-1]) / 2
+    for first in range(0, len(middles) if overlapped else 0, 20):
+        stretch, passed = slice(first, first + 20), points[first : first + 21, 0]
+        near = np.flatnonzero(
+            ((centers + halves >= passed.min(0)) & (centers - halves <= passed.max(0))).all(1)
+        )
+        apart = np.maximum(np.abs(middles[stretch] - centers[near]) - reaches[stretch], 0)
+        inside = np.where(
+            curved[near], lengths(apart) <= halves[near, 0], (apart <= halves[near]).all(axis=2)
+        )
+        crossed[near] |= inside.any(axis=0)
 
     width, height = np.ptp(frame, axis=0)[shown]
     true_scale = 0.1 < height / width < 6

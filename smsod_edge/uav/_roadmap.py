@@ -129,9 +129,9 @@ class Roadmap:
     def _bridge(self) -> None:
         """Tries lines between separate parts of the graph, as a point's nearest may all be on its side."""
         labels = self.components()
-        parts, sizes = np.unique(labels, return_counts=True)
-        largest = parts[np.argsort(-sizes, kind="stable")[:4]]
-        for part in np.unique(np.concatenate([labels[:2], largest])):
+        sizes = np.bincount(labels)  # np.unique would import numpy.ma, which delays the first flight
+        largest = np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), 4)]
+        for part in sorted({*labels[:2], *largest}):
             own, others = np.flatnonzero(labels == part), np.flatnonzero(labels != part)
             if len(others):
                 picks = self.stream.uniform(2, len(labels))

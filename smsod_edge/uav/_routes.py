@@ -7,7 +7,7 @@ import numpy as np
 
 from ._arrays import Floats, Integers, distances_along, lengths, resample
 from ._flight import Flight, NoTrajectory
-from ._paths import Stream, tighten
+from ._paths import Stream, rule_out, tighten
 from ._roadmap import Roadmap
 from ._space import Space
 from ._values import point_text
@@ -135,7 +135,7 @@ class RouteSearch:
         return sorted(routes, key=lambda route: route.length)
 
     def alike(self, first: Route, second: Route) -> bool:
-        return all(map(self._alike, first.legs(), second.legs()))
+        return all(map(self._alike, map(_outline, first.legs()), map(_outline, second.legs())))
 
     def taut_length(self, route: Route) -> float:
         """The length once the corners are rounded off: that of the shortest path that goes the same way."""
@@ -202,7 +202,7 @@ class RouteSearch:
         (out, to_start), (back, to_goal) = roadmap.tree(0), roadmap.tree(1)
         through = out + back
         through[through > (stretch + 0.25) * through[0]] = np.inf
-        paths, spacing = [first], 0.04 * through[0]
+        paths, outlines, spacing = [first], [_outline(first)], 0.04 * through[0]
         for _ in range(_TRIES):
             self.check()
             node = int(through.argmin())
@@ -210,27 +210,25 @@ class RouteSearch:
                 break
             rough = roadmap.points[_way_back(to_start, node)[::-1] + _way_back(to_goal, node)[1:]]
             paths.append(self._pull(rough))
-            if any(self._alike(paths[-1], other) for other in paths[:-1]):
+            outlines.append(_outline(paths[-1]))
+            if any(self._alike(outlines[-1], other) for other in outlines[:-1]):
                 spacing *= 1.15  # nothing new here, so look further afield
             through[node] = np.inf
-            waiting = np.flatnonzero(np.isfinite(through))
-            for point in resample(rough, 40):
-                near = waiting[lengths(roadmap.points[waiting] - point) < spacing]
-                pairs = np.stack([np.zeros_like(near), np.arange(1, len(near) + 1)], axis=1)
-                through[near[self.space.visible(np.vstack([point, roadmap.points[near]]), pairs, 1e-6)]] = (
-                    np.inf
-                )
-        different: list[Floats] = []
-        for path in sorted(paths, key=_length):
-            if not any(self._alike(path, other) for other in different):
-                different.append(path)
-        return different
+            rule_out(self.space, roadmap.points, through, resample(rough, 40), spacing)
+        different: list[int] = []
+        for index in sorted(range(len(paths)), key=lambda index: _length(paths[index])):
+            if not any(self._alike(outlines[index], outlines[other]) for other in different):
+                different.append(index)
+        return [paths[index] for index in different]
 
     def _alike(self, first: Floats, second: Floats) -> bool:
-        """Whether one path can be slid onto the other along straight lines that cross no obstacle."""
-        count = 64
-        points = np.concatenate([resample(first, count), resample(second, count)])
-        return bool(self.space.visible(points, np.arange(2 * count).reshape(2, count).T, 1e-6).all())
+        """Whether one outline can be slid onto the other along straight lines that cross no obstacle."""
+        pairs = np.arange(2 * len(first)).reshape(2, -1).T
+        return bool(self.space.visible(np.concatenate([first, second]), pairs, 1e-6).all())
+
+
+def _outline(path: Floats) -> Floats:
+    return resample(path, 64)
 
 
 def _way_back(parents: Integers, node: int) -> list[int]:

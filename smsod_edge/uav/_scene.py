@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +11,7 @@ from numpy.typing import ArrayLike
 from ._arrays import Floats
 from ._geography import Origin
 from ._space import Space
-from ._values import FARTHEST, number, point_text, shown, vector
+from ._values import FARTHEST, number, point_text, shown, triple, vector
 
 MOST_OBSTACLES = 100_000
 AXES = ("x", "y", "z")
@@ -17,7 +19,7 @@ BOX, SPHERE = 3, 4  # as in _shapes.pxd, where 0 to 2 are cylinders along that a
 
 
 def _keep(obstacle: "Obstacle", name: str) -> tuple[float, ...]:
-    values = tuple(vector(name, getattr(obstacle, name)).tolist())
+    values = triple(name, getattr(obstacle, name))
     object.__setattr__(obstacle, name, values)
     return values
 
@@ -65,20 +67,20 @@ class Cylinder:
 Obstacle = Box | Sphere | Cylinder
 
 
-def _row(obstacle: Obstacle) -> Floats:
-    row = np.empty(7)
+def _row(obstacle: Any) -> list[float]:
+    """A Shape of _shapes.pxd."""
     if isinstance(obstacle, Box):
-        row[3:6], row[6] = np.divide(obstacle.size, 2), BOX
+        size: Any = obstacle.size
+        halves, kind = [size[0] / 2, size[1] / 2, size[2] / 2], BOX
     elif isinstance(obstacle, Sphere):
-        row[3:6], row[6] = obstacle.radius, SPHERE
+        halves, kind = [obstacle.radius] * 3, SPHERE
     elif isinstance(obstacle, Cylinder):
-        axis = AXES.index(obstacle.axis)
-        row[3:6], row[6] = obstacle.radius, axis
-        row[3 + axis] = obstacle.height / 2
+        halves, kind = [obstacle.radius] * 3, AXES.index(obstacle.axis)
+        halves[kind] = obstacle.height / 2
     else:
         raise TypeError(f"an obstacle must be a Box, a Sphere or a Cylinder, not {shown(obstacle)}")
-    row[:3] = obstacle.center
-    return row
+    center: Any = obstacle.center
+    return [*center, *halves, kind]
 
 
 class Scene:
@@ -106,11 +108,9 @@ class Scene:
             raise ValueError(
                 f"bounds: the first corner, {low}, must be below the second, {high}, on every axis"
             )
-        self._obstacles = tuple(obstacles)
+        self._obstacles = tuple(islice(obstacles, MOST_OBSTACLES + 1))
         if len(self._obstacles) > MOST_OBSTACLES:
-            raise ValueError(
-                f"{len(self._obstacles):,} obstacles are more than the limit of {MOST_OBSTACLES:,}"
-            )
+            raise ValueError(f"there are more obstacles than the limit of {MOST_OBSTACLES:,}")
         self._shapes = np.empty((len(self._obstacles), 7))
         for index, obstacle in enumerate(self._obstacles):
             self._shapes[index] = _row(obstacle)

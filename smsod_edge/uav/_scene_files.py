@@ -114,9 +114,9 @@ def _colliders(text: str, path: Source) -> Scene:
         raise InputError(path, "", "has no boxes")
     rows = np.array([table.numbers(table.column(name)) for name in _COLLIDER_COLUMNS]).T
     boxes = []
-    for index, row in enumerate(rows):
+    for index, row in enumerate((rows * [1, 1, 1, 2, 2, 2]).tolist()):
         try:
-            boxes.append(Box(row[:3], 2 * row[3:]))
+            boxes.append(Box(row[:3], row[3:]))
         except ValueError as error:
             raise table.error(index, None, str(error)) from None
     low, high = (rows[:, :3] - rows[:, 3:]).min(axis=0), (rows[:, :3] + rows[:, 3:]).max(axis=0)

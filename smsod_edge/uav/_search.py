@@ -7,14 +7,15 @@ alone, so a search can be saved between batches and does not depend on the numbe
 
 import contextlib
 import math
-import os
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
+from .._threads import cores, on_threads
+from ._arrays import lengths
 from ._attempt import ROUGH_ROUNDS, Attempt, Proved, advance, begin, prove
 from ._flight import Flight, NoTrajectory
 from ._guess import (
@@ -27,29 +28,14 @@ from ._guess import (
     touching,
 )
 from ._routes import Route, RouteSearch, merge_corners
-from ._spline import LOWEST_DEGREE, MOST_PIECES, Spline
+from ._spline import LOWEST_DEGREE, MOST_PIECES, Spline, least_pieces
 from ._trajectory import Trajectory
 
 _ROUTES = 4
 _FINALISTS, _FINALIST_ROUNDS = 2, 5
 _USUAL_ROUNDS, _MOST_ROUNDS = 10, 24
 _GAIN = 0.002  # over two rounds, below which the search has settled
-
-_Result = TypeVar("_Result")
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _on_threads(work: Callable[[int], _Result], items: list[int], workers: int) -> list[_Result]:
-    if min(workers, len(items)) > 1:
-        from concurrent.futures import ThreadPoolExecutor
-
-        # Under a cap on memory or processes, a thread may fail to start.
-        with contextlib.suppress(RuntimeError), ThreadPoolExecutor(min(workers, len(items))) as pool:
-            return list(pool.map(work, items))
-    return [work(item) for item in items]
+_INSTANT, _BRIEF = 1e-6, 0.05  # seconds: less than any piece lasts, and about the least that the search finds
 
 
 class _Interrupted(Exception):
@@ -80,12 +66,12 @@ class Search:
         self.max_evals = self.keywords.pop("max_evals", math.inf)
         self.target = self.keywords.pop("target", -math.inf)
         # Each worker has a workspace of its own, so a ceiling on memory keeps the default at one.
-        self.workers = self.keywords.pop("workers", 1 if "memory" in self.keywords else _cores())
+        self.workers = self.keywords.pop("workers", 1 if "memory" in self.keywords else cores())
         self.seed = self.keywords.setdefault("seed", 0)
         if self.keywords.get("method", "auto") == "auto":
             self.keywords["method"] = "lbfgs"
         self.best: Proved | None = None  # may come from a round cut short, which the state leaves out
-        self.first_safe_seconds, self.unsaved_nfev = math.nan, 0
+        self.first_safe_seconds, self.unsaved_nfev, self.corners = math.nan, 0, 0
         self.halt: Callable[[], bool] = lambda: False
 
     def stopped(self) -> bool:
@@ -93,6 +79,9 @@ class Search:
 
     def steps(self) -> Iterator[None]:
         """Searches, pausing wherever `state` can be saved. Raises NoTrajectory if it ends without one."""
+        flight = self.flight
+        if flight.passes_max_speed(max(flight.speeding_up / flight.limits._of(3), _INSTANT)):
+            raise NoTrajectory(self._why_too_fast())
         self._offer(self.state.best)
         with contextlib.suppress(_Interrupted):
             if not self.state.routes:
@@ -142,6 +131,7 @@ class Search:
             if self.best is None:
                 raise
             return  # the last plan still holds, through a gap that the route search missed
+        self.corners = len(first.corners) - 2
         if not state.attempts:
             state.shortest_path = first.length
             self._try(self._halting(first))
@@ -226,7 +216,7 @@ class Search:
             attempt, nfev = advance(self.flight, state.attempts[index], self.keywords, share, self.stopped)
             return attempt, nfev, prove(self.flight, attempt.spline, to_beat)
 
-        results = _on_threads(work, batch, self.workers)
+        results = on_threads(work, batch, self.workers)
         for _, nfev, proved in results:
             self._offer(proved)
             self.unsaved_nfev += nfev
@@ -240,7 +230,21 @@ class Search:
     def _why_none(self) -> str:
         if self.stopped() or self.state.nfev >= self.max_evals:
             return "the search was stopped before it had a safe trajectory. Allow it more time or evaluations"
-        way_out = "Raise pieces, or leave it unset" if self.flight.pieces else "Try another seed"
-        if self.flight.moving:
+        flight = self.flight
+        if flight.passes_max_speed(_BRIEF):
+            return self._why_too_fast()
+        cause = "no trajectory along it could be proved safe"
+        way_out = "Raise pieces, or leave it unset" if flight.pieces else "Try another seed"
+        if (self.corners + 1) * least_pieces(flight.degree) > (pieces := flight.pieces or MOST_PIECES):
+            cause = f"its {self.corners:,} corners are too many for {pieces} pieces"
+            way_out = way_out if pieces < MOST_PIECES else "Plan the flight in stages"
+        elif flight.moving:
             way_out = "The start may be too fast to avoid what lies ahead. If not: " + way_out.lower()
-        return f"there is a route, but no trajectory along it could be proved safe. {way_out}"
+        return f"there is a route, but {cause}. {way_out}"
+
+    def _why_too_fast(self) -> str:
+        speed, gain = lengths(self.flight.motion[0]), self.flight.speeding_up
+        return (
+            f"the flight starts at {speed:.6g} m/s and is still gaining {gain:.3g} m/s², which takes it past "
+            f"max_speed, {self.flight.limits.max_speed:g} m/s. Start it with no forward acceleration"
+        )

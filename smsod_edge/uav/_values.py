@@ -24,12 +24,19 @@ def integer(name: str, value: Any, least: int, most: float = math.inf) -> int:
     return int(value)
 
 
-def vector(name: str, value: Any, most: float = FARTHEST) -> Floats:
+def triple(name: str, value: Any, most: float = FARTHEST) -> tuple[float, ...]:
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if not isinstance(value, list | tuple) or len(value) != 3:
         raise ValueError(f"{name} must be three numbers, [x, y, z], not {shown(value)}")
-    return np.array([number(f"each value of {name}", part, -most, most) for part in value])
+    for part in value:
+        if type(part) is not float or not -most <= part <= most:  # the quick test, for large scenes
+            return tuple(number(f"each value of {name}", part, -most, most) for part in value)
+    return tuple(value)
+
+
+def vector(name: str, value: Any, most: float = FARTHEST) -> Floats:
+    return np.array(triple(name, value, most))
 
 
 def shown(value: Any) -> str:

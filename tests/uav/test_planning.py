@@ -113,7 +113,7 @@ def test_a_tunnel_with_5_mm_to_spare():
 
 def test_a_maze_gets_the_pieces_that_it_needs():
     assert len(flown(cases.maze() | {"pieces": None}, **QUICK).trajectory.durations) > 30
-    with pytest.raises(uav.NoTrajectory, match="Raise pieces"):
+    with pytest.raises(uav.NoTrajectory, match=r"its \d+ corners are too many for 3 pieces. Raise pieces"):
         drive.plan(cases.maze() | {"pieces": 3})
 
 
@@ -259,6 +259,31 @@ def test_no_route():
     walls = cases.wall_with_window([[0, 0, 0], [10, 6, 3]], 5, 0.0, [3, 1], [3.29, 2])
     with pytest.raises(uav.NoTrajectory, match=r"no route from the start \[1, 1, 1\] to the goal"):
         drive.plan(cases.room(*walls))
+
+
+@pytest.mark.parametrize(("speed", "limit"), [(2, {}), (1.9, {"max_jerk": 4})])
+def test_a_start_that_must_pass_max_speed_is_refused_without_a_search(speed, limit):
+    case = cases.room(start_velocity=[speed, 0, 0], start_acceleration=[1, 0.5, 0], **limit)
+    with pytest.raises(uav.NoTrajectory, match="still gaining 1 m/s², which takes it past max_speed"):
+        drive.plan(case, max_evals=1)
+    flown(case | {"start_velocity": [1.8, 0, 0]}, **QUICK)
+
+
+@settings(max_examples=15)
+@given(share=st.floats(0, 1), noise=st.lists(st.floats(-1, 1), min_size=9, max_size=9))
+def test_replanning_from_a_noisy_state(around_the_wall, share, noise):
+    elapsed = share * around_the_wall.trajectory.duration
+    planned = np.array([around_the_wall.trajectory(elapsed, order) for order in range(3)])
+    position, *motion = planned + np.reshape(noise, (3, 3)) * [[0.05], [0.1], [0.5]]
+    velocity, acceleration = (
+        each * min(1, most / (np.linalg.norm(each) + 1e-9))
+        for each, most in zip(motion, (1.95, 3), strict=True)
+    )
+    case = cases.room(WALL, start=position, start_velocity=velocity, start_acceleration=acceleration)
+    assume(judge.clearance(case, [position, position + 0.3 * velocity]).min() > 0.3)
+    state = {"position": position, "velocity": velocity, "acceleration": acceleration}
+    again = uav.replan(around_the_wall, elapsed, **state, callback=lambda plan: True)
+    assert not judge.faults(drive.rows_of(again.trajectory), case)
 
 
 def test_a_start_too_fast_to_stop():
