@@ -125,8 +125,8 @@ def solve(
         job.note(note)
     misses = [miss for pair in zip(demands, zones, strict=True) for miss in _misses(*pair, rationed, limit)]
     statistics: dict[str, object] = {
-        "method": search.method,
-        "seed": search.seed,
+        "method": search.visitor.method,
+        "seed": search.visitor.seed,
         "evaluations": search.at.spent,
         "seconds": round(searched, 3),
         "cut_short": search.pace.hurried,
@@ -140,7 +140,6 @@ def solve(
 
 
 def _check_optimizer(job: Job, zones: int, workspace_bytes: int) -> None:
-
     if "target" in job.optimizer:
         raise InputError(
             job.settings.source, "[optimizer]", "target has no meaning for irrigation", "Remove it"
