@@ -1,5 +1,7 @@
 """The manual's examples run. A block after `<!-- not run -->` needs something that CI lacks."""
 
+import argparse
+import importlib
 import re
 import shlex
 import shutil
@@ -8,6 +10,9 @@ import sys
 
 import pytest
 from support import ROOT, run_command
+
+from smsod_edge._io import read_config
+from smsod_edge.cli._main import COMMANDS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -19,12 +24,10 @@ def blocks(page, language):
     return [code for excuse, code in found if not excuse]
 
 
-def commands(page):
+def commands(page, names="run|init|replan|check"):
     lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
     return [
-        shlex.split(line, comments=True)[1:]
-        for line in lines
-        if re.match("smsod-edge (run|init|replan|check) ", line)
+        shlex.split(line, comments=True)[1:] for line in lines if re.match(f"smsod-edge ({names}) ", line)
     ]
 
 
@@ -52,6 +55,24 @@ def test_python(clone, code):
 def test_commands(clone, page):
     for words in commands(page):
         run_command(*words, cwd=clone)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_configs_and_the_commands_that_need_hardware_or_hours_are_well_formed(tmp_path, page):
+    for text in blocks(page, "toml"):
+        (tmp_path / "config.toml").write_text(text, encoding="utf-8")
+        assert read_config(tmp_path / "config.toml").values
+    for name, *words in commands(page, "bench|valves|serve|mqtt"):
+        module, function = COMMANDS[name][0].split(":")
+        parser = argparse.ArgumentParser(allow_abbrev=False)
+        getattr(importlib.import_module(f"smsod_edge.{module}"), function)(parser)
+        assert not parser.parse_known_args(words)[1]
+
+
+def test_the_protocols_transcript():
+    text = (ROOT / "docs/controllers.md").read_text(encoding="utf-8")
+    requests, replies = (re.findall(rf"(?m)^{arrow} (.*)", text) for arrow in "><")
+    assert run_command("serve", input="\n".join(requests)).stdout.splitlines() == replies != []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

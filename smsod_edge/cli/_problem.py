@@ -40,7 +40,7 @@ def run(job: Job) -> Outcome:
     limits = dict(job.optimizer)
     if "max_evals" not in limits and "max_time" not in limits:
         limits["max_evals"] = default_budget(len(space["bounds"]))
-        job.note(f"No limit is set, so max_evals is {limits['max_evals']:,}.")
+        job.note(f"Neither max_evals nor max_time is set, so max_evals is {limits['max_evals']:,}.")
 
     with open_objective(job) as (objective, workers):
         functions: dict[str, Any] = {

@@ -9,7 +9,7 @@ from typing import Any
 
 from .._io import InputError, replace_files
 from .._io.progress import say
-from .._job import APPLICATIONS, SUCCESS, Handler, add_job_arguments, open_config, run_job
+from .._job import APPLICATIONS, SUCCESS, Handler, add_job_arguments, check_writable, open_config, run_job
 
 
 def _application(name: str) -> Any:
@@ -43,6 +43,7 @@ def _init(arguments: argparse.Namespace) -> int:
     if folder.suffix == ".toml":
         folder, config = folder.parent, folder.name
     files = {config: text, **dict(others)}
+    check_writable(folder)
     for name in files:
         if os.path.lexists(folder / name):
             raise InputError(folder / name, "", "already exists", "Move it away, or name another folder")

@@ -1,6 +1,7 @@
 """A program as the objective: it reads a line of numbers and prints the value."""
 
 import contextlib
+import errno
 import math
 import os
 import selectors
@@ -89,10 +90,20 @@ class ExternalObjective:
             )
         except (OSError, ValueError) as error:
             cause = f"cannot be started ({getattr(error, 'strerror', error)})"
-            way_out = f"A program in the config's folder is written ./{os.path.basename(self._words[0])}"
-            raise InputError(self._words[0], "", cause, way_out) from None
+            raise InputError(self._words[0], "", cause, self._how_to_start(error)) from None
         self._running.add(process)
         return process
+
+    def _how_to_start(self, error: Exception) -> str:
+        if isinstance(error, PermissionError):
+            return "Make it executable, with chmod +x"
+        if getattr(error, "errno", None) == errno.ENOEXEC:
+            return "Begin a script with a line such as #!/bin/sh"
+        if not os.path.isfile(self._folder / self._words[0]):
+            return f"Check its name, which is taken from {self._folder.absolute()}"
+        if "/" not in self._words[0]:
+            return f"A program in the config's folder is written ./{self._words[0]}"
+        return "Check its #! line, and that it is saved with Unix line ends"
 
     def _end(self, process: "subprocess.Popen[bytes]", failed: bool = False) -> None:
         """Children outlive only a program that has ended well."""

@@ -55,6 +55,23 @@ def test_a_failure_ends_the_children_too_even_if_nothing_is_read(program, tmp_pa
     wait_for(lambda: not status.exists() or " Z " in status.read_text(), 10)
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "mode", "advice"),
+    [
+        ("./simulat", "#!/bin/sh", 0o755, "Check its name"),
+        ("simulate", "#!/bin/sh", 0o755, "is written ./simulate"),
+        ("./simulate", "#!/bin/sh", 0o644, "chmod"),
+        ("./simulate", "echo 1", 0o755, "Begin a script"),
+        ("./simulate", "#!/bin/sh\r\n", 0o755, "Unix line ends"),
+    ],
+)
+def test_a_program_that_does_not_start_gets_the_advice_that_fits(tmp_path, name, text, mode, advice):
+    (tmp_path / "simulate").write_text(text)
+    (tmp_path / "simulate").chmod(mode)
+    with pytest.raises(InputError, match=advice):
+        ExternalObjective([name], tmp_path, 30, False, print)(X)
+
+
 def test_a_program_that_always_fails_ends_the_run(program):
     objective, warnings = program("exit 1")
     with pytest.raises(InputError, match="failed 20 times in a row"):
