@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._io import Settings
+from ._arrays import distances_along
 from ._flight import Flight, Limits
 from ._geography import AXES, Origin
 from ._plan import SMOOTHNESS, flight_of, state_at
@@ -12,7 +13,7 @@ from ._scene import Scene
 from ._scene_files import located, obstacle_of, read_scene
 from ._spline import HIGHEST_DEGREE
 from ._trajectory import Trajectory
-from ._trajectory_files import FASTEST_RATE, SETPOINT_RATE, read_trajectory
+from ._trajectory_files import FASTEST_RATE, SETPOINT_RATE, read_trajectory, setpoint_count
 
 KEYS = (
     *("scene", "bounds", "obstacles", "origin", "axes"),
@@ -93,4 +94,5 @@ def request_of(settings: Settings) -> Request:
     rate = settings.number("setpoint_rate", SETPOINT_RATE, at_least=0.01, at_most=FASTEST_RATE)
     with located(settings):
         flight = flight_of(scene, start, goal, limits, waypoints, motion, pieces, degree, smoothness)
+        setpoint_count(flight.least_time(float(distances_along(flight.stops)[-1])), rate)  # before searching
         return Request(flight, previous, _origin_of(settings, scene), rate)

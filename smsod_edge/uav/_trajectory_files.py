@@ -42,13 +42,18 @@ def polynomial_lines(trajectory: Trajectory) -> Iterator[str]:
     return csv_lines(COLUMNS, rows.tolist())
 
 
-def setpoint_lines(trajectory: Trajectory, rate: float) -> Iterator[str]:
-    """Evenly spaced rows. The last is the first at or after the end, at rest at the goal."""
-    count = math.ceil(trajectory.duration * number("the setpoint rate", rate, 0.01, FASTEST_RATE)) + 1
+def setpoint_count(seconds: float, rate: float) -> int:
+    count = math.ceil(seconds * number("the setpoint rate", rate, 0.01, FASTEST_RATE)) + 1
     if count > MOST_SETPOINTS:
         raise ValueError(
             f"{count:,} setpoints are more than the limit of {MOST_SETPOINTS:,}. Lower their rate"
         )
+    return count
+
+
+def setpoint_lines(trajectory: Trajectory, rate: float) -> Iterator[str]:
+    """Evenly spaced rows. The last is the first at or after the end, at rest at the goal."""
+    count = setpoint_count(trajectory.duration, rate)
 
     def rows() -> Iterator[list[float]]:
         for first in range(0, count, 1000):

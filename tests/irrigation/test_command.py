@@ -64,7 +64,7 @@ def test_the_report_of_one_zone(tmp_path):
 
 
 def test_sixty_thousand_variables(tmp_path):
-    result = plan(ROOT / "configs" / "irrigation-60000.toml", max_evals=600_000, max_time=600, memory="4MB")
+    result = plan(ROOT / "configs" / "irrigation-60000.toml", max_evals=300_000, max_time=600, memory="4MB")
     summary = result.summary
     assert result.success and summary["search"]["variables"] == 60_000
     assert summary["peak_flow_m3_per_h"] == 300 and summary["cost"] < summary["threshold_rule"]["cost"]
