@@ -100,7 +100,7 @@ def _rotorpy(top: Settings) -> Scene:
     boxes = []
     for block in _obstacles_under(top, "blocks", "block", "bounds", "start", "goal", "margin", "resolution"):
         low, high = _extents(block)
-        with located(block):
+        with located(block), np.errstate(over="ignore"):  # Box refuses what overflows
             boxes.append(Box((low + high) / 2, high - low))
     scene = Scene(_extents(top.table("bounds")), boxes)
     scene.start, scene.goal = top.array("start", (3,), None), top.array("goal", (3,), None)
@@ -114,9 +114,9 @@ def _colliders(text: str, path: Source) -> Scene:
         raise InputError(path, "", "has no boxes")
     rows = np.array([table.numbers(table.column(name)) for name in _COLLIDER_COLUMNS]).T
     boxes = []
-    for index, row in enumerate((rows * [1, 1, 1, 2, 2, 2]).tolist()):
+    for index, row in enumerate(rows.tolist()):
         try:
-            boxes.append(Box(row[:3], row[3:]))
+            boxes.append(Box(row[:3], [2 * half for half in row[3:]]))
         except ValueError as error:
             raise table.error(index, None, str(error)) from None
     low, high = (rows[:, :3] - rows[:, 3:]).min(axis=0), (rows[:, :3] + rows[:, 3:]).max(axis=0)
