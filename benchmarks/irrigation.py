@@ -1,8 +1,8 @@
 """The figures in docs/irrigation.md.
 
     python benchmarks/irrigation.py                 # all of them, about 20 minutes
-    python benchmarks/irrigation.py timing          # only those that depend on the machine, under 2 minutes
-    python benchmarks/irrigation.py seasons farm    # any of: balance seasons et farm cost scaling replanning
+    python benchmarks/irrigation.py timing          # only those that depend on the machine, about 2 minutes
+    python benchmarks/irrigation.py seasons farm    # or: balance et cost scaling replanning hardware
 
 It needs pyfao56, and the field data from its repository in --data (fields/ and weather/).
 """
@@ -17,6 +17,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 ROOT = Path(__file__).resolve().parent.parent
@@ -26,7 +27,7 @@ import numpy as np  # noqa: E402
 from irrigation_oracle import SEASONS, largest_difference, pyfao56_weather, recorded, replay  # noqa: E402
 
 from smsod_edge._io import Settings, read_config  # noqa: E402
-from smsod_edge.irrigation import plan, read_schedule  # noqa: E402
+from smsod_edge.irrigation import _trials, plan, read_schedule  # noqa: E402
 from smsod_edge.irrigation._weather import GRASS_ET, TALL_ET, Record  # noqa: E402
 
 FARM = ROOT / "configs" / "irrigation-60000.toml"
@@ -223,14 +224,41 @@ def replanning(data):
     table(f"Replanning daily with {EVALS:,} evaluations, cotton in Maricopa", header, rows())
 
 
+def hardware(data):
+    """What the vector lanes and a second core give. Neither changes the plan."""
+
+    def lanes(count):
+        with mock.patch.object(_trials, "LANES", count):
+            started = time.process_time()
+            plan(SEASONS[0].config(data))
+            return time.process_time() - started
+
+    def workers(config, count):
+        return plan(config, workers=count, max_time=600).summary["search"]["seconds"]
+
+    def row(label, before, after):
+        return label, f"{before:.2f}", f"{after:.2f}", f"{before / after:.2f}"
+
+    def rows():
+        yield row("cotton, 2013: one lane, then vectors (CPU)", lanes(1), lanes(_trials.LANES))
+        for config in (FARM.with_name("irrigation.toml"), FARM):
+            yield row(f"{config.name}: one worker, then two", workers(config, 1), workers(config, 2))
+
+    table("Seconds", ["", "before", "after", "ratio"], rows())
+
+
 def timing(data):
+    hardware(data)
     seasons(data, seeds=2)
     farm(data)
     scaling(data, copies=(1, 10))
 
 
 def main():
-    parts = {part.__name__: part for part in (balance, seasons, et, farm, cost, scaling, replanning, timing)}
+    parts = {
+        part.__name__: part
+        for part in (balance, seasons, et, farm, cost, scaling, replanning, hardware, timing)
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

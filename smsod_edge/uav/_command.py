@@ -5,6 +5,7 @@ from pathlib import Path
 
 from .._io import Content, InputError, read_bytes
 from .._job import BAD_INPUT, NO_RESULT, Job, Outcome
+from ._arrays import lengths
 from ._autopilot import mission
 from ._checkpoint import from_fields, to_fields
 from ._config import Request, request_of
@@ -62,7 +63,7 @@ def _success(job: Job, request: Request, plan: Plan) -> Outcome:
         _TRAJECTORY: polynomial_lines(trajectory),
         "setpoints.csv": setpoint_lines(trajectory, request.setpoint_rate),
     }
-    warnings, lines = [warning] if (warning := memory_warning(trajectory)) else [], None
+    warnings, lines = list(filter(None, [memory_warning(trajectory), _jump_warning(request)])), None
     if request.origin is not None:
         try:
             lines = mission(plan, request.origin)
@@ -101,6 +102,20 @@ def _success(job: Job, request: Request, plan: Plan) -> Outcome:
         f"{certificate.min_clearance:.3f} m clear and within every limit."
     )
     return Outcome(files, summary, message)
+
+
+def _jump_warning(request: Request) -> str | None:
+    """A config that gains `previous` may still hold the first flight's `start`."""
+    if request.previous is None:
+        return None
+    trajectory, elapsed = request.previous
+    jump = float(lengths(request.flight.stops[0] - trajectory(elapsed)))
+    if jump <= request.flight.limits.radius:
+        return None
+    return (
+        f"start is {jump:.3g} m from where the previous flight is after {elapsed:g} s. "
+        "Remove start, unless it is the aircraft's measured position."
+    )
 
 
 def _failure(job: Job, request: Request | None, message: str, status: int) -> Outcome:

@@ -115,6 +115,11 @@ def test_replanning_from_a_file(tmp_path):
         for k, key in enumerate(["start", "start_velocity", "start_acceleration"])
     }
     assert not judge.faults(judge.read_rows(tmp_path / "out" / "trajectory.csv"), case)
+    assert not summary(tmp_path / "out")["warnings"]
+
+    stale = cases.room(WALL, previous="out/trajectory.csv", elapsed=1.0)
+    assert run(tmp_path, stale, max_evals=1) == 0
+    assert "Remove start" in summary(tmp_path / "out")["warnings"][0]
 
 
 def test_check(tmp_path, capsys):
