@@ -3,6 +3,7 @@
 Under a small address-space limit, NumPy's BLAS ends the process with no word of the cause.
 """
 
+import gc
 import os
 import sys
 
@@ -36,6 +37,7 @@ def main() -> int:
                 return 1
     from smsod_edge.cli import main
 
+    gc.freeze()  # what is imported stays, and searching it for cycles would delay the exit
     return main()
 
 
