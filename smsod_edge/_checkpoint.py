@@ -8,7 +8,7 @@ import numpy as np
 
 from ._engine import Engine
 from ._ledger import Ledger, Ticket
-from ._settings import Settings
+from ._settings import Settings, read_settings, whole
 from .core._definition import Definition
 from .core._workspace import Archive
 
@@ -32,7 +32,34 @@ def read_description(stored: Mapping[str, Any]) -> tuple[Definition, Settings, d
     if stored["version"] != VERSION:
         raise ValueError(f"it comes from a later release (version {stored['version']}). Upgrade smsod-edge")
     definition = Definition(**{each.name: stored[f"problem.{each.name}"] for each in fields(Definition)})
-    return definition, Settings(**stored["settings"]), dict(stored["options"])
+    _check_layout(definition)
+    return definition, read_settings(**stored["settings"]), dict(stored["options"])
+
+
+def _check_layout(definition: Definition) -> None:
+    """Compiled code reads these arrays in place."""
+    n, terms = np.size(definition.low), whole(0, 2**31 - 1)("term_count", definition.term_count)
+    free, reads = np.size(definition.order), np.asarray(definition.term_ids).size
+    layout = {  # name: (type, length, what its values stay below, whether it must be there)
+        "low": ("f8", n, None, True),
+        "high": ("f8", n, None, True),
+        "order": ("i4", None, n, True),
+        "x0": ("f8", n, None, False),
+        "integer": ("u1", n, 2, False),
+        "group_starts": ("i4", None, free + 1, terms > 0),
+        "term_starts": ("i4", n + 1, reads + 1, terms > 0),
+        "term_ids": ("i4", None, terms, terms > 0),
+        "colours": ("i4", n, None, False),
+        "equality": ("u1", None, 2, False),
+    }
+    for name, (dtype, length, limit, needed) in layout.items():
+        values = getattr(definition, name)
+        if values is None and not needed:
+            continue
+        fits = isinstance(values, np.ndarray) and values.dtype == dtype and values.ndim == 1
+        fits = fits and length in (None, len(values))
+        if not (fits and (limit is None or ((values >= 0) & (values < limit)).all())):
+            raise ValueError(f"the field problem.{name} does not fit the others")
 
 
 def save_state(engine: Engine, ledger: Ledger) -> dict[str, Any]:

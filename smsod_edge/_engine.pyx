@@ -93,6 +93,7 @@ cdef class Engine:
 
     def exchange(self, Archive archive):
         cdef Carver carver = archive.recorder(address(self.workspace))
+        archive.end = carver.base + self.workspace.nbytes
         self.read_clock()
         self.budget = archive.scalars("budget", self.budget)
         self.state = archive.scalars("engine", self.state)

@@ -1,6 +1,5 @@
 """Scores a batch of candidates: one by one, in one vectorized call, or on several workers."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -58,7 +57,11 @@ def check_score(returned: Any, term_count: int) -> Any:
 def read_workers(workers: Any) -> Any:
     if hasattr(workers, "submit"):
         return workers
-    return (os.cpu_count() or 1) if workers == -1 else whole(1, MAX_BATCH)("workers", workers)
+    if workers == -1:
+        from ._threads import cores
+
+        return cores()
+    return whole(1, MAX_BATCH)("workers", workers)
 
 
 @contextmanager

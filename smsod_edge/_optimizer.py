@@ -273,7 +273,7 @@ class Optimizer:
             _checkpoint.load_state(self._engine, self._ledger, stored)
         except KeyError as error:
             raise InputError(source, "", f"cannot be resumed: the field {error} is missing") from None
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             raise InputError(source, "", f"cannot be resumed: {error}") from None
         self._reported = self._engine.nit
 

@@ -3,6 +3,12 @@
 # checkpoint. An array named NULL is scratch and is not saved.
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uintptr_t
 
+
+cdef extern from "smsod_edge/core/_fences.h" nogil:
+    const int FENCE "SMSOD_FENCE"  # bytes: 0, except in the sanitized build
+    void forbid "smsod_forbid"(void *start, size_t size)
+    void allow "smsod_allow"(void *start, size_t size)
+
 cdef enum:
     MAX_FIELDS = 32
 
@@ -25,9 +31,11 @@ cdef class Archive:
     cdef dict stored
     cdef dict offsets
     cdef bint loading
+    cdef uintptr_t end  # of the workspace
     cdef Field fields[MAX_FIELDS]
 
     cdef Carver recorder(self, void *base) noexcept
+    cdef check_room(self, str prefix, uintptr_t start, int64_t size)
     cdef arrays(self, str prefix, Carver *carver)
     cdef dict scalars(self, str prefix, dict values)
     cdef object next_stored(self, str name, int64_t count)
@@ -46,6 +54,8 @@ cdef inline void *take(Carver *carver, int64_t size) noexcept nogil:
     """Unnamed bytes, aligned to 8. For a struct of scalars, which `Archive.scalars` saves."""
     cdef void *start = <void *>(carver.base + <uintptr_t>carver.used)
     carver.used += ((size + 7) >> 3) << 3
+    if FENCE and carver.base:
+        allow(start, size)
     return start
 
 
@@ -54,6 +64,9 @@ cdef inline void *named(
 ) noexcept nogil:
     cdef void *start = take(carver, width * count)
     cdef Field *field
+    carver.used += FENCE
+    if FENCE and carver.base:
+        forbid(<char *>start + width * count, (-(width * count) & 7) + FENCE)
     if carver.fields != NULL and name != NULL and carver.field_count < MAX_FIELDS:
         field = &carver.fields[carver.field_count]
         field.name = name

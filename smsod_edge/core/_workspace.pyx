@@ -27,12 +27,19 @@ cdef class Archive:
         carver.fields = self.fields
         return carver
 
+    cdef check_room(self, str prefix, uintptr_t start, int64_t size):
+        """Stored numbers say how large some arrays are, and this release may have planned less."""
+        if not (start <= self.end and 0 <= size <= <int64_t>(self.end - start)):
+            raise ValueError(f"the state of {prefix} does not fit the workspace")
+
     cdef arrays(self, str prefix, Carver *carver):
         """Exchanges the arrays carved since the last call."""
         cdef Field field
         if carver.field_count == MAX_FIELDS:
             raise SystemError(f"{prefix} has too many arrays to save")
+        self.check_room(prefix, carver.base, carver.used)
         for field in carver.fields[:carver.field_count]:
+            self.check_room(prefix, <uintptr_t>field.start, field.count)
             if field.count == 0:
                 continue
             name = f"{prefix}.{field.name.decode('ascii')}"

@@ -5,7 +5,7 @@ from libc.string cimport memset
 from smsod_edge.core._problem cimport evals_left
 from smsod_edge.core._random cimport Stream, bits, stream, uniform
 from smsod_edge.core._vectors cimport copy
-from smsod_edge.core._workspace cimport Archive, Carver, carver_at, doubles, ints, take
+from smsod_edge.core._workspace cimport Archive, Carver, allow, carver_at, doubles, ints, take
 from smsod_edge.search._searcher cimport carve_box, fill_box, scatter
 
 import numpy as np
@@ -135,6 +135,7 @@ cdef class Divided(Strategy):
             self.starts[count + 1] = self.starts[count] + min(self.pack, n - self.starts[count])
             count += 1
         self.turn.group_count = count
+        allow(self.slots, self.detector_bytes)
         memset(self.slots, 0, self.detector_bytes)
         self.lay_out()
         self.begin_search()

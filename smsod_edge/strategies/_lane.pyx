@@ -5,11 +5,12 @@ Like a searcher, a Lane is a cursor: `bind` points it at a lane's memory.
 """
 cimport cython
 from libc.math cimport INFINITY, fabs
+from libc.stdint cimport uintptr_t
 
 from smsod_edge.core._problem cimport ranked
 from smsod_edge.core._random cimport bits_at
 from smsod_edge.core._vectors cimport copy
-from smsod_edge.core._workspace cimport carver_at, doubles, ints, take
+from smsod_edge.core._workspace cimport allow, carver_at, doubles, ints, take
 from smsod_edge.search._lbfgs cimport LbfgsState
 from smsod_edge.search._searcher cimport Searcher, carve_box, fill_box, gather, scatter
 from smsod_edge.strategies._arms cimport (
@@ -54,6 +55,7 @@ cdef class Lane:
 
     cdef void open(self, void *memory, int64_t size, int first, int dim, int term_room) noexcept nogil:
         cdef LaneState *state = <LaneState *>memory
+        allow(memory, size)  # an earlier lane's fences
         state.size = size
         state.first = first
         state.dim = dim
@@ -77,7 +79,9 @@ cdef class Lane:
     cdef exchange(self, Archive archive, void *memory):
         cdef Carver carver = archive.recorder(memory)
         cdef LaneState *state = <LaneState *>memory
+        archive.check_room("lane", <uintptr_t>memory, sizeof(LaneState))
         state[0] = archive.scalars("lane", state[0])
+        archive.check_room("lane", <uintptr_t>memory, state.size)
         self.carve(&carver, state.dim, state.term_room)
         archive.arrays("lane", &carver)
         if state.active:
