@@ -11,7 +11,7 @@ from smsod_edge.core._portable cimport clamp, power
 from smsod_edge.core._problem cimport Budget, Outcome, Problem, ranked
 from smsod_edge.core._random cimport Stream, below, bits_at, stream, uniform
 from smsod_edge.core._vectors cimport copy
-from smsod_edge.core._workspace cimport Archive, Carver, carver_at, doubles
+from smsod_edge.core._workspace cimport FENCE, Archive, Carver, carver_at, doubles
 from smsod_edge.strategies._strategy cimport Edit, Strategy, is_small, joined
 
 import numpy as np
@@ -73,7 +73,8 @@ cdef class Engine:
         self.workspace_bytes = held + carver.used
 
     def allocate(self):
-        self.workspace = np.empty((self.workspace_bytes - self.problem.definition.nbytes) // 8)
+        spare = 1024 if FENCE else 0  # NumPy reuses smaller blocks without freeing them, fences and all
+        self.workspace = np.empty((self.workspace_bytes - self.problem.definition.nbytes + spare) // 8)
         self.workspace.fill(0.0)  # touches every page, so that a shortage shows now and not mid-run
         self.candidate_array = self.workspace[:self.problem.n]
         cdef Carver carver = carver_at(address(self.workspace))

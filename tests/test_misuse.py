@@ -86,7 +86,7 @@ def test_an_objective_may_read_the_result_and_run_another_optimizer():
 
 
 @every_route
-@pytest.mark.parametrize("value", [None, "1.5", b"1", 1j, np.zeros((2, 2)), [None], {}, object()], ids=repr)
+@pytest.mark.parametrize("value", [None, "1.5", b"1", 1j, np.zeros((2, 2)), [None], {}, Ellipsis], ids=repr)
 def test_a_value_that_is_no_number_is_refused_on_every_route(route, value):
     if route == "constraint" and isinstance(value, np.ndarray):
         value = value + 1j  # a constraint may return several numbers

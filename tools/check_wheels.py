@@ -13,13 +13,15 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 MOST_BYTES = 2_000_000
-# Each with whether it has a copy for AVX2. Any other module that dispatches is checked too.
+# Each with the registers that its copy for AVX2 works in, if it has one.
 HOT_MODULES = {
-    "search/_cmaes": False,
-    "search/_ecga": False,
-    "search/_lbfgs": False,
-    "irrigation/_trials": True,  # the water balance
-    "uav/_chain": True,  # the Bézier objective
+    "search/_cmaes": None,
+    "search/_discretizer": "xmm",  # a cell's sides come four floats at a time
+    "search/_ecga": None,
+    "search/_lbfgs": None,
+    "search/_quadtree": "xmm",
+    "irrigation/_trials": "ymm",  # the water balance
+    "uav/_chain": "ymm",  # the Bézier objective
 }
 LEAST_INSTRUCTIONS = 4
 VECTOR_ARITHMETIC = {
@@ -55,21 +57,19 @@ def vector_faults(platform: str, unpacked: Path) -> Iterator[str]:
     pattern = next((pattern for end, pattern in VECTOR_ARITHMETIC.items() if platform.endswith(end)), None)
     if pattern is None:
         return
-    dispatching = {
-        source.relative_to(ROOT / "smsod_edge").with_suffix("").as_posix(): True
-        for source in ROOT.glob("smsod_edge/**/*.pyx")
-        if "SMSOD_DISPATCH" in source.read_text(encoding="utf-8")
-    }
-    for name, dispatches in sorted((HOT_MODULES | dispatching).items()):
+    for name, registers in HOT_MODULES.items():
         listing = output("llvm-objdump", "-d", unpacked / "smsod_edge" / f"{name}.abi3.so")
         found = re.findall(pattern, listing)
-        avx, wide = sum(each.startswith("v") for each in found), sum("ymm" in each for each in found)
+        avx = [each for each in found if each.startswith("v")]
+        baseline = len(found) - len(avx)
         print(
-            f"  {name}: {len(found) - avx} vector arithmetic instructions"
-            + f", and {wide} of 256 bits" * bool(avx)
+            f"  {name}: {baseline} vector arithmetic instructions" + f", and {len(avx)} for AVX2" * bool(avx)
         )
-        wanted = dispatches and platform.endswith("x86_64")
-        if len(found) - avx < LEAST_INSTRUCTIONS or (wide < LEAST_INSTRUCTIONS if wanted else avx):
+        if registers and platform.endswith("x86_64"):
+            dispatch_fits = sum(registers in each for each in avx) >= LEAST_INSTRUCTIONS
+        else:
+            dispatch_fits = not avx
+        if baseline < LEAST_INSTRUCTIONS or not dispatch_fits:
             yield f"{name} is not vectorized as intended"
 
 
