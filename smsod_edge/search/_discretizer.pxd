@@ -71,7 +71,8 @@ cdef inline int narrow_sides(Quad low, Quad high, Quad least_width) noexcept nog
     return above(least_width, high - low) | above(magnitudes(low) * all_of(4e-6), high - low)
 
 
-cdef inline Quad draw_split(Quad low, Quad high, int rule, Stream *source) noexcept nogil:
+cdef inline Quad draw_shares(int rule, Stream *source) noexcept nogil:
+    """How far along its sides a cell is cut."""
     cdef Quad other, share = shares(bits(source))
     cdef int _
     if rule >= UNIFORM:
@@ -83,4 +84,4 @@ cdef inline Quad draw_split(Quad low, Quad high, int rule, Stream *source) noexc
     else:  # a window around 1/6
         other = all_of(0.0 if rule == FIXED else 1.0 / 3 if rule == BIG_WINDOW else 1.0 / 6)
         share = all_of(1.0 / 6) + (share - all_of(0.5)) * other
-    return low + share * (high - low)
+    return share

@@ -141,7 +141,7 @@ cdef inline const Quad *narrow(Width width, Tree *tree, Quad *box, int first, in
             split = <Quad *>tree.candidates + quads * drawn
             parts = 0
             for j in range(quads):
-                split[j] = draw_split(cell[j], cell[quads + j], rule, &source)
+                split[j] = cell[j] + draw_shares(rule, &source) * (cell[quads + j] - cell[j])
                 parts |= above(extent[j], split[j]) ^ above(extent[quads + j], split[j])
             if not parts:
                 break

@@ -38,6 +38,7 @@ cdef class ProductModel:
         self, const uint16_t *codes, const int32_t *weights, int point_count, Stream *source
     ) noexcept nogil
     cdef double coded_length(self, int a, int b) noexcept nogil
+    cdef double entropy_of(self, int block) noexcept nogil
     cdef void consider(self, int a, int b) noexcept nogil
     cdef Merge best_merge(self) noexcept nogil
     cdef void join(self, int a, int b) noexcept nogil

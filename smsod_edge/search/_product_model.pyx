@@ -13,6 +13,7 @@ from smsod_edge.core._workspace cimport doubles, ints, take
 cdef enum:
     ALL_PAIRS_UP_TO = 24
     FRESH_PARTNERS = 2
+    UNCOUNTED = -1
 
 
 @cython.final
@@ -59,7 +60,7 @@ cdef class ProductModel:
             self.leader[a] = a
             self.following[a] = -1
             self.arity[a] = self.outcomes[a]
-            self.entropy[a] = self.coded_length(a, -1)
+            self.entropy[a] = UNCOUNTED
 
         if genes <= ALL_PAIRS_UP_TO:
             for a in range(genes):
@@ -111,14 +112,21 @@ cdef class ProductModel:
             tally[joint[p]] = 0
         return length
 
+    cdef inline double entropy_of(self, int block) noexcept nogil:
+        if self.entropy[block] == UNCOUNTED:
+            self.entropy[block] = self.coded_length(block, -1)
+        return self.entropy[block]
+
     cdef void consider(self, int gene_a, int gene_b) noexcept nogil:
         """Queues the merge of two genes' blocks if it would shorten the description."""
         cdef int a = self.leader[gene_a], b = self.leader[gene_b], place
         cdef Merge merge
         # Eq. 2.2: the growth in model complexity.
         cdef double cost = log(self.population + 1.0) * (self.arity[a] - 1) * (self.arity[b] - 1)
-        # Mutual information cannot exceed either entropy, so most pairs need no counting.
-        if a == b or cost == 0.0 or cost >= min(self.entropy[a], self.entropy[b]):
+        # Mutual information cannot exceed either entropy, nor those N log N, so most pairs need no counting.
+        if a == b or cost == 0.0 or cost >= self.count_log_count[self.population]:
+            return
+        if cost >= self.entropy_of(a) or cost >= self.entropy_of(b):
             return
         merge.gain = self.entropy[a] + self.entropy[b] - self.coded_length(a, b) - cost
         if merge.gain <= 0.0:

@@ -1,6 +1,6 @@
 """Split-on-demand for genes of one or two variables, where mispredicted branches would be most of the cost.
 
-A Quad holds two candidate splits, (x, y, x, y), and all five are drawn and judged together. A cell's points
+A Quad holds two candidate splits, (x, y, x, y), and all five are judged together. A cell's points
 lie side by side, and each split deals them into the other of two buffers.
 """
 from libc.stdint cimport int32_t, uint64_t
@@ -23,23 +23,26 @@ from smsod_edge.core._quads cimport (
     word_at,
 )
 from smsod_edge.core._random cimport Stream
-from smsod_edge.search._discretizer cimport CANDIDATES, SKEW, draw_split, lowest_bit, narrow_sides, tries_for
+from smsod_edge.search._discretizer cimport CANDIDATES, SKEW, draw_shares, lowest_bit, narrow_sides, tries_for
 
 cdef extern from "smsod_edge/core/_dispatch.h" nogil:
     "SMSOD_DISPATCH(split_quadtree)"
     void split_quadtree_fastest(void *tree)
 
+cdef extern from "smsod_edge/search/_rivals.h" nogil:
+    ctypedef struct Point:
+        float x
+        float y
+        int32_t tally
+        int32_t number
+
+    const bint HAS_EIGHT_LANES
+    int choose_in_eight_lanes(const Point *points, int32_t total, const float *splits, int32_t *tallies)
+
 cdef enum:
     # A tally is a weight and, below it, a number of points, so that one sum counts both.
     WEIGHT_SHIFT = 16
     COUNT_MASK = 0xFFFF
-
-
-cdef struct Point:  # in a row of Tree.points, whose padding it uses
-    float x
-    float y
-    int32_t tally
-    int32_t number
 
 
 cdef struct Cell:  # in the room of one of Tree.open_boxes
@@ -59,6 +62,7 @@ cdef struct Growth:
     int threshold
     Stream source
     Quad least_width
+    Quad shares[3]  # for the next candidates: drawn ahead, so that no split waits for random numbers
 
 
 cdef void grow_quadtree(Tree *tree) noexcept nogil:
@@ -105,6 +109,8 @@ cdef inline void plant(const Tree *tree, Growth *growth) noexcept nogil:
     growth.final_start = tree.point_count
     growth.threshold = tree.threshold
     growth.source.counter = tree.source.counter
+    for i in range(3):
+        growth.shares[i] = draw_shares(tree.rule, &growth.source)
     growth.least_width = twice(tree.least_width)
     for i in range(growth.final_start):
         points[i].tally = tree.weights[i] << WEIGHT_SHIFT | 1
@@ -121,6 +127,12 @@ cdef inline void set_cell(Cell *cell, Quad low, Quad high, int tally, int start,
     cell.buffer = buffer
 
 
+cdef inline Quad next_splits(Growth *growth, Quad low, Quad high, int rule, int pair) noexcept nogil:
+    cdef Quad splits = low + growth.shares[pair] * (high - low)
+    growth.shares[pair] = draw_shares(rule, &growth.source)
+    return splits
+
+
 cdef inline bint narrow(
     Growth *growth, const Cell *cell, Quad *low, Quad *high, Quad *splits, int rule, int tries
 ) noexcept nogil:
@@ -132,14 +144,17 @@ cdef inline bint narrow(
         least = lesser(least, twice(points + i))
         most = greater(most, twice(points + i))
     while True:
-        parting = 0
-        for i in range((tries + 1) >> 1):
-            split = splits[i] = draw_split(low[0], high[0], rule, &growth.source)
-            parting |= (above(least, split) ^ above(most, split)) << 4 * i
-        keeping = ~(parting | parting >> 1) & 0x555 & (1 << 2 * tries) - 1  # a bit at each candidate's x
-        if not keeping:
-            return True
-        split = twice(<float *>splits + lowest_bit(keeping))
+        split = splits[0] = next_splits(growth, low[0], high[0], rule, 0)
+        parting = above(least, split) ^ above(most, split)
+        split = twice(splits)
+        if parting & 3:  # otherwise the first candidate wins, whatever the others would be
+            for i in range(1, (tries + 1) >> 1):
+                split = splits[i] = next_splits(growth, low[0], high[0], rule, i)
+                parting |= (above(least, split) ^ above(most, split)) << 4 * i
+            keeping = ~(parting | parting >> 1) & 0x555 & (1 << 2 * tries) - 1  # a bit at each candidate's x
+            if not keeping:
+                return True
+            split = twice(<float *>splits + lowest_bit(keeping))
         low[0] = where_above(least, split, split, low[0])
         high[0] = where_above(least, split, high[0], split)
         if cell.tally >> WEIGHT_SHIFT < growth.threshold or narrow_sides(low[0], high[0], growth.least_width):
@@ -158,6 +173,8 @@ cdef inline int choose_split(
     cdef Words rights = all_words(0), uppers = rights, corners = rights
     cdef Words last_sides = rights, last_corner = rights
     cdef int i, best, count = cell.tally & COUNT_MASK
+    if tries > 1 and HAS_EIGHT_LANES:
+        return choose_in_eight_lanes(points, cell.tally, splits, tallies)
     if tries > 1:
         xs = four(splits[0], splits[2], splits[4], splits[6])
         ys = four(splits[1], splits[3], splits[5], splits[7])

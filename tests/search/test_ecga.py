@@ -29,17 +29,22 @@ def test_the_model_joins_variables_that_belong_together():
 
 def test_among_many_genes_links_are_still_found():
     pairs = np.random.default_rng(1).permutation(40)[:4].reshape(2, 2)
-    blocks = set()
-    minimize(
-        lambda x: agreeing(x, pairs),
-        [(-1, 1)] * 40,
-        method="msod",
-        max_evals=40_000,
-        options={"population": 1000, "tournament": 2},
-        callback=lambda progress: blocks.update(map(tuple, progress.groups)),
-        seed=1,
-    )
-    assert blocks & {tuple(sorted(pair)) for pair in pairs.tolist()}
+
+    def finds_a_link(seed):
+        blocks = set()
+        minimize(
+            lambda x: agreeing(x, pairs),
+            [(-1, 1)] * 40,
+            method="msod",
+            max_evals=40_000,
+            options={"population": 1000, "tournament": 2},
+            callback=lambda progress: blocks.update(map(tuple, progress.groups)),
+            seed=seed,
+        )
+        return bool(blocks & {tuple(sorted(pair)) for pair in pairs.tolist()})
+
+    # Partners are drawn, so about four runs in five find one. Joining at random would in one of fifty.
+    assert sum(map(finds_a_link, range(1, 11))) >= 5
 
 
 def test_sampling_by_block_keeps_what_gene_by_gene_breaks():
