@@ -1,8 +1,9 @@
 """One visit to one zone: its first guess, or a round of annealing, in the time that the others leave free."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,9 @@ from ._search_state import Plans, Position
 from ._timetable import Openings, Timetable
 
 HOTTEST, COLDEST = 0.12, 0.004  # as shares of a zone's usual watering
+_NEARLY = 0.002  # of the crop's need
 _THRESHOLDS = np.arange(10) / 10  # of the rules that give first guesses
+_STRICTEST = 1e6  # no saving may outweigh a shortfall, since one short zone disqualifies the whole plan
 _WATCHED_EVALS = 100_000  # a longer call of the engine checks whether it should stop
 
 
@@ -62,12 +65,15 @@ class Visitor:
         plan: Floats | None
         start = fitted(self.plans.steps[zone])
         if at.round == 0:
-            guesses = [demand.threshold_rule(level, most)[0] for level in _THRESHOLDS]
-            guesses += [] if self.earlier_mm is None or at.rationed else [self.earlier_mm[zone]]
-            plans = [start, *(fitted(guess / demand.step_mm) for guess in guesses)]
-            plan, evals = plans[int(np.argmin([problem.assess(each)[0] for each in plans]))], len(plans)
+            guesses = _by_rule(demand, most)
+            guesses += (
+                [] if self.earlier_mm is None or at.rationed else [self.earlier_mm[zone] / demand.step_mm]
+            )
+            plan, evals = _best(problem, [start, *map(fitted, guesses)]), 1 + len(guesses)
+        elif at.round == ROUNDS and not at.rationed and self.plans.shortfall[zone] > 0:
+            plan, evals = self._meet_aims(problem, zone, start, most)
         else:
-            plan, evals = self._anneal(problem, zone, start, most)
+            plan, evals = self._anneal(problem, zone, start, most, at.evals)
         if plan is None:
             return None
 
@@ -106,7 +112,7 @@ class Visitor:
 
     def _weigh(self, problem: ZoneProblem, zone: int) -> None:
         demand, at = self.demands[zone], self.at
-        strictness = 1000.0 if at.round in (0, ROUNDS) else 3.0 ** max(at.round - ROUNDS + COLD_ROUNDS, 0)
+        strictness = _STRICTEST if at.round in (0, ROUNDS) else 3.0 ** max(at.round - ROUNDS + COLD_ROUNDS, 0)
         problem.allowed_deficit = demand.aim.deficit + at.leeway * demand.potential
         problem.allowed_depletion = demand.aim.depletion
         problem.deficit_weight = problem.depletion_weight = at.penalty[zone] * strictness
@@ -121,11 +127,36 @@ class Visitor:
         usual_mm = self.demands[zone].usual * self.demands[zone].step_mm
         return float(min(usual_mm, 40.0) * HOTTEST * (COLDEST / HOTTEST) ** (after_round / ROUNDS))
 
+    def _meet_aims(
+        self, problem: ZoneProblem, zone: int, start: Floats, most: NDArray[np.int32]
+    ) -> tuple[Floats | None, int]:
+        """The last round of a zone that is short. Annealing can miss the few days on which one more
+        watering would do, so halfway through they are tried in turn, and the rules as a last resort.
+        """
+        demand, budget = self.demands[zone], self.at.evals
+        room = budget // 3 - len(_THRESHOLDS)
+        if room < 1:
+            return self._anneal(problem, zone, start, most, budget)
+        plan, evals = self._anneal(problem, zone, start, most, budget // 2)
+        if plan is None:
+            return None, 0
+        evals += 1
+        if missing := demand.missing(Stress(*problem.assess(plan)[1:])):
+            days = np.flatnonzero(plan < most)
+            days = days[:: 1 + len(days) // room]
+            wetter = _topped_up(plan, days, max(demand.least, demand.usual // 4))
+            # A zone that is further off lacks pump time, which a rule would waste at the others' expense.
+            rules = _by_rule(demand, most) if missing < _NEARLY * demand.potential else []
+            plan = _best(problem, chain([plan], map(problem.repair, chain(wetter, rules))))
+            evals += 1 + len(days) + len(rules)
+        plan, more = self._anneal(problem, zone, plan, most, budget - evals)
+        return plan, evals + more
+
     def _anneal(
-        self, problem: ZoneProblem, zone: int, plan: Floats, most: NDArray[np.int32]
+        self, problem: ZoneProblem, zone: int, plan: Floats, most: NDArray[np.int32], evals: int
     ) -> tuple[Floats | None, int]:
         at, given = self.at, self.job.optimizer
-        if at.evals < 2 or not most.any():
+        if evals < 2 or not most.any():
             return plan, 0
         annealing = self.method == "anneal"
         options = dict(given.get("options", {}))
@@ -138,15 +169,30 @@ class Visitor:
             np.column_stack([0 * most if annealing else -most, most]),  # below zero also means no watering
             x0=plan,
             method=self.method,
-            max_evals=at.evals,
+            max_evals=evals,
             memory=given.get("memory", "64MB"),
             seed=(self.seed * 1_000_003 + zone * 101 + at.round + 50 * at.rationed) % 2**63,
-            callback=(lambda _: self.interrupted()) if at.evals > _WATCHED_EVALS else None,
+            callback=(lambda _: self.interrupted()) if evals > _WATCHED_EVALS else None,
             options=options,
         )
         self.engine_bytes = result.workspace_bytes
-        if result.nfev < at.evals and at.evals > _WATCHED_EVALS and self.job.stopping:
+        if result.nfev < evals and evals > _WATCHED_EVALS and self.job.stopping:
             return None, 0
         # While it is hot, the next round carries on from where the annealer stands, not from its best.
         hot = annealing and at.round <= ROUNDS - COLD_ROUNDS
         return problem.current.copy() if hot else problem.repair(result.x), result.nfev + 1
+
+
+def _by_rule(demand: Demand, most: NDArray[np.int32]) -> list[Floats]:
+    return [demand.threshold_rule(level, most)[0] / demand.step_mm for level in _THRESHOLDS]
+
+
+def _topped_up(plan: Floats, days: Iterable[int], steps: int) -> Iterator[Floats]:
+    for day in days:
+        wetter = plan.copy()
+        wetter[day] += steps
+        yield wetter
+
+
+def _best(problem: ZoneProblem, plans: Iterable[Floats]) -> Floats:
+    return min(plans, key=lambda plan: problem.assess(plan)[0])

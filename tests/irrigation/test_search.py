@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from irrigation_farms import END, START, WEATHER, farm, steady_weather, zone
+from support import ROOT
 
 from smsod_edge import minimize
-from smsod_edge._io import InputError, Settings
+from smsod_edge._io import InputError, Settings, read_config
 from smsod_edge._job import Job
 from smsod_edge.irrigation import _trials, plan
 from smsod_edge.irrigation._config import read_farm
@@ -70,6 +71,17 @@ def test_no_time_at_all_still_gives_a_good_plan():
     result = plan(farm(*THREE), max_time=1e-6)
     assert result.success and result.summary["search"]["cut_short"]
     assert result.summary["water_m3"] < result.summary["threshold_rule"]["water_m3"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_zone_that_ends_short_does_not_cost_the_farm_its_plan(seed):
+    config = dict(read_config(ROOT / "configs/irrigation-60000.toml").values["irrigation"])
+    del config["max_open_valves"]
+    config |= {"pump_m3_per_h": 1000, "min_daily_transpiration": 0.6, "min_end_soil_water": 0.5}
+    config |= {key: str(ROOT / "configs" / config[key]) for key in ("weather", "zones")}
+    result = plan(config, max_evals=30_000, seed=seed)
+    assert result.success and result.summary["search"]["evaluations"] <= 30_000
+    assert result.summary["cost"] < 32_000  # the first guesses cost 37,359
 
 
 def test_other_methods_of_the_engine_serve_too():
