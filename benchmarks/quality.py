@@ -124,15 +124,13 @@ def terms(options):
 
 
 def ablation(options):
-    table('"auto" without each searcher (first seed only)', "problem", "all", *(f"no {s}" for s in SEARCHERS))
+    table('"auto" without each searcher', "problem", "all", *(f"no {s}" for s in SEARCHERS))
     moved = {
         f"CEC f{number}": cec_maker(options, number, True) for number in (4, 6, 10, 12, 16, 22, 27, 29, 30)
     }
     for name, make in (STRUCTURED | moved).items():
         errors = [
-            median_error(
-                make, options.seeds[:1], options={"searchers": [s for s in SEARCHERS if s != left_out]}
-            )
+            median_error(make, options.seeds, options={"searchers": [s for s in SEARCHERS if s != left_out]})
             for left_out in (None, *SEARCHERS)
         ]
         row(name, *(f"{error:.3g}" for error in errors))
