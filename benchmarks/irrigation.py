@@ -1,7 +1,7 @@
 """The figures in docs/irrigation.md.
 
-    python benchmarks/irrigation.py                 # all of them, about 20 minutes
-    python benchmarks/irrigation.py timing          # only those that depend on the machine, about 2 minutes
+    python benchmarks/irrigation.py                 # all of them, about 10 minutes
+    python benchmarks/irrigation.py timing          # only those that depend on the machine, about a minute
     python benchmarks/irrigation.py seasons farm    # or: balance et cost scaling replanning hardware
 
 It needs pyfao56, and the field data from its repository in --data (fields/ and weather/).
