@@ -66,9 +66,8 @@ class Visitor:
         start = fitted(self.plans.steps[zone])
         if at.round == 0:
             guesses = _by_rule(demand, most)
-            guesses += (
-                [] if self.earlier_mm is None or at.rationed else [self.earlier_mm[zone] / demand.step_mm]
-            )
+            if self.earlier_mm is not None and not at.rationed:
+                guesses.append(self.earlier_mm[zone] / demand.step_mm)
             plan, evals = _best(problem, [start, *map(fitted, guesses)]), 1 + len(guesses)
         elif at.round == ROUNDS and not at.rationed and self.plans.shortfall[zone] > 0:
             plan, evals = self._meet_aims(problem, zone, start, most)
