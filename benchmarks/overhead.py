@@ -170,7 +170,9 @@ def state(): return time.perf_counter(), int(open("/proc/self/statm").read().spl
 a = state(); import numpy; b = state(); import smsod_edge; c = state()
 print(b[0] - a[0], c[0] - b[0], c[1] - b[1])
 """
-    runs = [subprocess.check_output([sys.executable, "-c", program]).split() for _ in range(15)]
+    # An install gives NumPy its bytecode, but an editable package has none until an import may write it.
+    env = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+    runs = [subprocess.check_output([sys.executable, "-c", program], env=env).split() for _ in range(15)]
     numpy, ours, pages = np.median(np.array(runs, float), axis=0)
     size = pages * os.sysconf("SC_PAGE_SIZE") / 1e6
     print(
