@@ -33,6 +33,8 @@ def minimize(
     vectorized: bool = False,
     workers: Any = 1,
     options: Mapping[str, Any] | None = None,
+    step: Any = None,
+    noise: float | None = None,
 ) -> Result:
     """Finds the least value of `fun(x, *args)` within `bounds`, without derivatives.
 
@@ -49,6 +51,8 @@ def minimize(
     integrality: True for each variable that takes whole values.
     vectorized: `fun` takes an (n, S) array and returns S values, as in SciPy.
     workers: a number of threads (compiled `fun`) or processes (Python `fun`), or an executor.
+    step: the size of the first moves from `x0`, as a share of each range: one number, or one a variable.
+    noise: the deviation of a reading, or 0 for none. It is estimated if it is not given.
 
     An exception that escapes, Ctrl-C included, carries the best point so far as `error.result`.
 
@@ -78,6 +82,8 @@ def minimize(
         vectorized=vectorized,
         workers=workers,
         options=options,
+        step=step,
+        noise=noise,
     ).run(fun)
     if unlimited:
         return replace(result, message=f"{result.message} No limit was given, so max_evals was {max_evals}.")

@@ -14,7 +14,7 @@ import numpy as np
 
 from ._core.definition import Definition
 from ._core.problem import Problem
-from ._engine.run.bounds import define
+from ._engine.run.bounds import define, read_told
 from ._engine.run.checkpoint import KIND, Checkpoint, Progress, Restart, describe, save_run
 from ._engine.run.constraints import Constraints
 from ._engine.run.evaluators import Evaluator, Objective, check_score, evaluator, read_workers
@@ -22,6 +22,7 @@ from ._engine.run.ledger import Ledger, Ticket
 from ._engine.run.loop import Engine
 from ._engine.run.methods import METHODS, Method
 from ._engine.run.moves import compile_move
+from ._engine.run.plant import with_plant
 from ._engine.run.settings import SHARED_OPTIONS, Settings, one_of, read_options, read_settings, whole
 from ._engine.strategies.strategy import Strategy
 from ._result import Result, split_groups
@@ -81,6 +82,9 @@ class Optimizer:
         vectorized: bool = False,
         workers: Any = 1,
         options: Mapping[str, Any] | None = None,
+        step: Any = None,
+        noise: float | None = None,
+        drifting: bool = False,
     ) -> None:
         if options is not None and not isinstance(options, Mapping):
             raise TypeError(f"options must be a dictionary, not {type(options).__name__}")
@@ -91,6 +95,7 @@ class Optimizer:
             method, memory, seed, max_evals=max_evals, max_time=max_time, target=target, **shared
         )
         definition = define(bounds, x0, integrality, groups, terms)
+        definition = with_plant(definition, method, step, noise, drifting)
         self._set_up(definition, settings, METHODS[method], options, constraints, callback)
         self._args, self._vectorized, self._workers = args, vectorized, read_workers(workers)
         self._start()
@@ -144,7 +149,7 @@ class Optimizer:
             engine.allocate(progress)
         except (MemoryError, ValueError):  # NumPy raises the latter past the address space
             raise MemoryError(f"the system refused a workspace of {size}. Set a smaller memory=") from None
-        self._ledger = Ledger(engine, len(self._definition.low), settings.detect_changes)
+        self._ledger = Ledger(engine, self._definition, settings.detect_changes)
         self._reported = engine.nit
 
     @property
@@ -155,22 +160,25 @@ class Optimizer:
     @property
     def result(self) -> Result:
         """The best point so far. Before the first score its `fun` is NaN."""
-        engine, target, order = self._engine, self._settings.target, self._definition.order
+        engine, order = self._engine, self._definition.order
         x, value, violation = engine.best_point()
         notes = [_ENDINGS[engine.ending()].format_map(vars(self._settings))]
         if not math.isfinite(value):
             notes.append("no evaluation has given a finite value")
         elif violation > 0:
             notes.append(f"no feasible point was found: the least violation is {violation:.3g}")
-        elif target is not None and value > target:
-            notes.append("the target was not reached")
+        elif self._settings.target is not None and engine.ending() != "target":
+            notes.append(f"the target was not {'reached' if value > self._settings.target else 'confirmed'}")
+        message = "; ".join(notes) + "."
+        if math.isfinite(value) and (deviation := engine.noise(value)):
+            message += f" Readings vary by about {deviation:.2g}, so the value is an estimate."
         return Result(
             x=x,
             fun=value,
             nfev=engine.nfev,
             nit=engine.nit,
             success=len(notes) == 1,
-            message="; ".join(notes) + "." + (_INEXACT.format(self._restart.evals) if self._restart else ""),
+            message=message + (_INEXACT.format(self._restart.evals) if self._restart else ""),
             feasible=violation == 0 and engine.nfev > 0,
             constr_violation=violation,
             workspace_bytes=engine.workspace_bytes,
@@ -198,11 +206,30 @@ class Optimizer:
             return x
 
     def tell(self, value: Any, x: Any = None) -> None:
-        """Gives a candidate's score; NaN reports a failed measurement. `x` says which, if several are out."""
+        """Gives a candidate's score; NaN reports a failed measurement. `x` says which, if several are out.
+
+        `x` may be any point within the bounds. It then stands in for the nearest candidate that is out, as
+        the setting that was really applied. With none out, it is a reading of your own, such as earlier data.
+        """
+        self._tell(value, x, None)
+
+    def _tell(self, value: Any, x: Any, asked: Floats | None) -> Floats | None:
+        """`asked` names the candidate that `x` stands in for. Returns the candidate that was settled."""
         with self._busy:
-            score = check_score(value, self._definition.term_count)
-            self._settle(self._ledger.find(x), score)
+            ledger, score = self._ledger, check_score(value, self._definition.term_count)
+            ticket = ledger.find(x if asked is None else asked)
+            if ticket and (asked is None or x is None or np.array_equal(x, asked)):
+                asked = ticket.x
+                self._settle(ticket, score)
+            else:
+                point = read_told(ledger.replaced if x is None else x, self._definition)
+                if ticket := ticket or ledger.nearest(point):
+                    asked = ticket.x
+                    ledger.replace(ticket, point, score, self._constraints(point))
+                else:
+                    ledger.add(point, score, self._constraints(point))
         self._report()
+        return asked
 
     def run(self, fun: Any, args: Any = None, *, evaluations: int | None = None) -> Result:
         """Asks and tells until the run is done, or for that many more evaluations.

@@ -60,3 +60,18 @@ def drive(optimizer, fun, steps=10**9):
 
 def outcome(result):
     return result.x.tobytes(), result.fun, result.nfev, result.nit
+
+
+def bowl(x):
+    """Least at 1 in every variable, and ten times as steep in the last as in the first."""
+    return float((x - 1) ** 2 @ np.linspace(1, 10, len(x)))
+
+
+def noisy(fun, deviation, seed=0, relative=False):
+    random = np.random.default_rng(seed)
+
+    def read(x):
+        value = fun(x)
+        return value + deviation * random.normal(size=np.shape(value)) * (value if relative else 1)
+
+    return read

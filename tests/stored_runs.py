@@ -42,6 +42,11 @@ def terraces(x):
     return float(np.sqrt((z * z / 50 + (z - np.rint(z)) ** 2).cumsum()[-1]))
 
 
+def shaken(x):
+    """With an error of a few per cent that repeats, but that any move changes wholly."""
+    return float(f"{bent(x) * (1 + zlib.crc32(x.tobytes()) / 2**36):.2g}")
+
+
 def load(name):
     return Optimizer.load(
         SAMPLES / f"{name}.checkpoint", constraints=in_ball if "constrained" in name else ()

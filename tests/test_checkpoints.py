@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from objectives import METHODS, Blocks, drive, outcome, ripples, rosenbrock
+from objectives import METHODS, Blocks, drive, noisy, outcome, ripples, rosenbrock
 
 from smsod_edge import Optimizer, Terms
 
@@ -48,6 +48,30 @@ def test_every_kind_of_auto_run_resumes(kind):
     }[kind]
     runs = [Optimizer(problem.bounds, **keywords) for _ in range(2)]
     assert broken_run(runs[0], fun, keywords["max_evals"] // 67) == outcome(runs[1].run(fun))
+
+
+@pytest.mark.parametrize("blocks", [2, 15])
+@pytest.mark.parametrize("deviation", [1e-7, 1e-3, 0.1])
+@pytest.mark.parametrize("kind", ["plain", "terms", "constraints", "drifting", "target"])
+def test_every_kind_of_noisy_run_resumes_and_is_the_same_in_batches(kind, deviation, blocks):
+    problem = Blocks(blocks, 2)
+    keywords = {"max_evals": 500 * blocks, "seed": 1, "memory": "1MB"} | {
+        "plain": {"x0": np.zeros(2 * blocks)},
+        "terms": {"terms": problem.index},
+        "constraints": {"constraints": in_ball},
+        "drifting": {"drifting": True},
+        "target": {"target": 1e-3},
+    }[kind]
+
+    def fun():
+        read = noisy(problem.terms if kind == "terms" else problem, deviation, relative=True)
+        return Terms(read, problem.index) if kind == "terms" else read
+
+    unbroken = outcome(Optimizer(problem.bounds, **keywords).run(fun()))
+    assert broken_run(Optimizer(problem.bounds, **keywords), fun(), 7 * blocks + 3) == unbroken
+    if kind not in ("terms", "target"):
+        read, batched = fun(), Optimizer(problem.bounds, vectorized=True, **keywords)
+        assert outcome(batched.run(lambda columns: [read(x.copy()) for x in columns.T])) == unbroken
 
 
 @pytest.mark.arm

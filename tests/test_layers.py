@@ -17,7 +17,7 @@ FLOORS = [
     "_support/html _core",
     "_result _terms",
     "_engine _engine/searchers",
-    "_engine/searchers/smsod _engine/searchers/papers",
+    "_engine/searchers/smsod _engine/searchers/papers _engine/searchers/models _engine/searchers/constrained",
     "_engine/grouping",
     "_engine/strategies",
     "_engine/strategies/auto _engine/strategies/papers",

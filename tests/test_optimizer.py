@@ -68,8 +68,8 @@ def test_misuse_is_explained():
         optimizer.ask()
     with pytest.raises(RuntimeError, match="say which"):
         optimizer.tell(1.0)
-    with pytest.raises(ValueError, match="not an outstanding"):
-        optimizer.tell(1.0, first + 1)
+    with pytest.raises(ValueError, match="outside its bounds"):
+        optimizer.tell(1.0, first + 100)
     with pytest.raises(TypeError, match="one real number"):
         optimizer.tell(first, 1.0)
     optimizer.tell(2.0, second)

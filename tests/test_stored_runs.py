@@ -9,7 +9,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from objectives import outcome, rosenbrock
-from stored_runs import BEST_POINTS, SAMPLES, SEQUELS, bends, bent, in_ball, load, objective, sequel, terraces
+from stored_runs import (
+    BEST_POINTS,
+    SAMPLES,
+    SEQUELS,
+    bends,
+    bent,
+    in_ball,
+    load,
+    objective,
+    sequel,
+    shaken,
+    terraces,
+)
 
 from smsod_edge import Optimizer, Terms
 from smsod_edge._engine.run.methods import METHODS
@@ -67,6 +79,9 @@ def test_a_sample_of_another_revision_opens_whole_and_ends_about_as_well(name, l
     budget = read_fields(SAMPLES / f"{name}.checkpoint", "optimizer")["settings"]["max_evals"]
     assert result.nfev == budget or ("lbfgs" in name and "Converged" in result.message)
     assert result.success and f"resume after {stored.nfev:,} evaluations was not exact" in result.message
+    if "drifting" in name:  # its value is an estimate, by the noise that it was told of
+        assert result.fun == pytest.approx(fun(result.x), abs=0.01) and result.fun < 0.01
+        return
     assert result.fun == pytest.approx(fun(result.x)) and result.fun <= stored.fun
     one_ripple = 1.0 if name in BEST_POINTS else 1e-6  # among many optima, luck alone is worth that
     assert result.fun <= 2 * facts["unbroken"] + one_ripple
@@ -116,8 +131,8 @@ def test_an_inexact_resume_does_not_pay_for_grouping_again(later_release):
     later_release()
     with inexact():
         optimizer = load("v1-auto-smsod")
-    best = optimizer.result.x
-    moved = []
+    optimizer.run(bent, evaluations=3)  # the start twice, and a point beside it
+    best, moved = optimizer.result.x, []
     for _ in range(20):
         x = optimizer.ask()
         moved.append(set(np.flatnonzero(x != best) // 2))
@@ -176,9 +191,11 @@ def test_a_new_scalar_or_a_smaller_workspace_costs_only_the_exactness():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 3}, "later release"),
+        ({"version": 4}, "later release"),
         ({"problem.term_count": 2}, "does not fit"),
         ({"problem.x0": "a"}, "does not fit"),
+        ({"problem.steps": np.ones(2)}, "does not fit"),
+        ({"problem.noise": "1"}, "does not fit"),
         ({"problem.order": np.arange(1, 25, dtype=np.int32)}, "does not fit"),
         ({"groups.order": np.zeros(24, np.int32), "groups.starts": np.int32([0, 24])}, "does not fit"),
     ],
@@ -194,6 +211,7 @@ def layout_checksum(method):
     runs = [({}, terraces), ({"terms": PAIRS}, Terms(bends, PAIRS)), ({"memory": "150kB"}, bent)]
     if method == "auto":
         runs += [({"options": {"searchers": [name]}}, bent) for name in ("cmaes", "lshade", "smsod")]
+        runs += [({"constraints": in_ball}, bent), ({}, shaken), ({"memory": "30kB"}, shaken)]
     if method == "ctr":
         runs += [({"options": {"searcher": name}}, bent) for name in ("jde", "dynde", "cmaes")]
     checksum = 0

@@ -22,6 +22,9 @@ class Definition:
     term_ids: Indices | None = None
     colours: Indices | None = None
     equality: Flags | None = None
+    steps: Floats | None = None
+    noise: float | None = None  # the deviation of a reading, if it is known
+    drifting: bool = False
 
     @property
     def nbytes(self) -> int:

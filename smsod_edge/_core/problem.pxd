@@ -17,6 +17,7 @@ cdef struct Budget:
     double seconds
     double max_seconds  # +inf for no limit
     double evals_per_second
+    double target  # -inf for none
 
 
 cdef class Problem:
@@ -42,8 +43,15 @@ cdef class Problem:
 
     cdef int constraint_count
     cdef const uint8_t *equality
+    cdef double equality_tolerance  # the engine sets it
+
+    # The first moves from x0, as shares of the ranges: one for all the variables, one each, or NULL.
+    cdef const double *steps
+    cdef int step_count
+    cdef bint drifting
 
     cdef void first_guess(self, double *x) noexcept nogil
+    cdef double first_step(self, int variable) noexcept nogil
 
 
 cdef inline double pace_stretch(const Budget *budget) noexcept nogil:

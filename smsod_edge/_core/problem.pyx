@@ -4,6 +4,10 @@ from libc.stdint cimport uintptr_t
 from smsod_edge._core.buffer cimport address
 from smsod_edge._core.capsule cimport ObjectiveFunction, TermsFunction
 
+# The length of a first trial step, as a share of the ranges.
+cdef double NEAR_STEP = 0.066  # from a start that the user chose: few such trials upset a plant
+cdef double OPEN_STEP = 0.2  # from the middle of the bounds, which promises nothing
+
 
 cdef void *optional(object array) except? NULL:
     return NULL if array is None else address(array)
@@ -30,12 +34,23 @@ cdef class Problem:
         if self.equality != NULL:
             self.constraint_count = len(definition.equality)
         self.splits_terms = self.term_count > 0 and self.constraint_count == 0
+        self.steps = <double *>optional(definition.steps)
+        if self.steps != NULL:
+            self.step_count = len(definition.steps)
+        self.drifting = definition.drifting
 
     cdef void first_guess(self, double *x) noexcept nogil:
         """The user's x0, or else the middle of the bounds."""
         cdef int i
         for i in range(self.n):
             x[i] = self.x0[i] if self.x0 != NULL else self.low[i] + 0.5 * (self.high[i] - self.low[i])
+
+    cdef double first_step(self, int variable) noexcept nogil:
+        """In the variable's own units."""
+        cdef double share = NEAR_STEP if self.x0 != NULL else OPEN_STEP
+        if self.steps != NULL:
+            share = self.steps[variable if self.step_count > 1 else 0]
+        return share * (self.high[variable] - self.low[variable])
 
 
 def evaluate_compiled(uintptr_t function, uintptr_t data, x, terms):

@@ -10,7 +10,7 @@ cdef extern from "smsod_edge/_core/fences.h" nogil:
     void allow "smsod_allow"(void *start, size_t size)
 
 cdef enum:
-    MAX_FIELDS = 32
+    MAX_FIELDS = 48
 
 
 cdef struct Field:

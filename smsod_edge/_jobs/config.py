@@ -21,7 +21,17 @@ def open_config(path: Path, text: str | None = None) -> tuple[str, ConfigTable]:
     if len(found) != 1:
         cause = f"needs exactly one of [irrigation], [uav] and [problem], and has {len(found)}"
         raise config.error(cause, "smsod-edge init writes a config to start from")
-    for key in ("x0", "groups", "integrality", "constraints", "vectorized", "args"):
+    for key in (
+        "x0",
+        "groups",
+        "integrality",
+        "constraints",
+        "vectorized",
+        "args",
+        "step",
+        "noise",
+        "drifting",
+    ):
         # These keywords of `minimize` describe the problem, and may stand in either table.
         if found == ["problem"] and key in config.table("optimizer") and key not in config.table("problem"):
             config.values["problem"][key] = config.values["optimizer"].pop(key)

@@ -63,6 +63,13 @@ def test_a_config_gives_what_minimize_gives(run):
     assert (summary["x"], summary["fun"], summary["nfev"]) == (expected.x.tolist(), expected.fun, 600)
 
 
+def test_a_config_passes_on_what_it_says_of_the_plant(run):
+    summary, _ = run(SPACE + 'objective = "mine:cost"\nx0 = 0\nstep = 0.01\nnoise = 0.1', "--seed", "0")
+    cost = sys.modules["mine"].cost
+    expected = minimize(cost, [(-5, 5)] * 4, np.zeros(4), step=0.01, noise=0.1, max_evals=600, seed=0)
+    assert summary["x"] == expected.x.tolist()
+
+
 def test_terms_constraints_and_whole_numbers(run):
     assert run(SPACE + 'objective = "mine:terms"')[0]["fun"] < 1e-3
     summary, _ = run(
@@ -103,6 +110,9 @@ def test_an_exception_is_placed_and_the_best_point_is_kept(run):
         (SPACE, [], "needs either objective"),
         ('bounds = [0, 1]\nobjective = "mine:cost"', [], "Add variables = N"),
         ('bounds = [[1, 0]]\nobjective = "mine:cost"', [], "p.toml: bounds[0] is (1, 0)"),
+        ('bounds = [[0, inf]]\nobjective = "mine:cost"', [], "bounds[0]: the upper bound is missing"),
+        (SPACE + 'objective = "mine:cost"\nstep = 2', [], "p.toml: step is 2, but it is a share"),
+        (SPACE + 'objective = "mine:cost"\ndrifting = 1', [], "drifting must be true or false"),
         (SPACE + 'objective = "mine:cost"', ["--memory", "100"], "The least that fits"),
         (SPACE + 'objective = "mine:cost"', ["--max-time", "nan"], "command line: max_time must be"),
         (SPACE + 'objective = "mine:cost"\n[uav]', [], "needs exactly one of"),

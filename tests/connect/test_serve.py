@@ -1,10 +1,12 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -191,8 +193,29 @@ def test_the_c_client(tmp_path):
 def test_the_control_loop_example_improves_and_resumes(tmp_path):
     words = [sys.executable, ROOT / "examples/control_loop.py", tmp_path / "state"]
     first, second = (subprocess.check_output(words, text=True) for _ in range(2))
-    assert first == second
-    assert float(first.split()[-1]) == pytest.approx(12, abs=2)
+    assert first.split("The safe")[0] == second.split("The safe")[0]
+    tuned, safe = map(float, re.findall(r"cost (?:about )?(\d\.\d+)", first))
+    assert tuned < 0.4 * safe
+
+
+def test_a_plant_is_served_with_earlier_data_and_rounded_settings():
+    call, random = client(), np.random.default_rng(1)
+    plant = {"x0": [0, 0, 0], "step": [0.01, 0.02, 0.01], "noise": 0.05, "drifting": True, "max_evals": 300}
+    assert call(**START | plant | {"method": "auto"})["variables"] == 3
+    assert call(op="tell", x=[3, 3, 3], value=12) == {"fun": 12, "nfev": 1, "done": False}
+    assert "x[1] is 9.0, outside" in call(op="tell", x=[0, 9, 0], value=1)["error"]
+    while "x" in (candidate := call(op="ask")):
+        applied = np.round(candidate["x"], 2).tolist()
+        named = {"id": candidate["id"]} if candidate["id"] % 2 else {}
+        assert "fun" in call(op="tell", x=applied, value=cost(applied) + 0.05 * random.normal(), **named)
+    result = call(op="result")
+    assert cost(result["x"]) < 0.05 and (result["nfev"], result["pending"]) == (300, [])
+    assert result["x"] == np.round(result["x"], 2).tolist()
+
+
+def test_a_bound_of_null_is_named_as_missing():
+    reply = client()(**START | {"bounds": [[0, 1], [0, None]]})
+    assert "bounds[1]: the upper bound is missing" in reply["error"]
 
 
 def test_a_version_1_session_checkpoint_outlives_its_method(tmp_path, monkeypatch):

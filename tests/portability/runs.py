@@ -20,14 +20,23 @@ from smsod_edge.cli import main
 
 N, EVALUATIONS, SAVED_AT = 24, 2000, 777
 WEIGHTS = np.arange(1.0, N + 1)
+
+
+def in_ball(x):
+    return (x * x).cumsum()[-1] - 4
+
+
 CASES = {method: {"method": method} for method in METHODS} | {
     "smsod-groups": {"method": "smsod", "groups": np.arange(N).reshape(-1, 3)},
     "auto-groups": {"method": "auto", "groups": np.arange(N).reshape(-1, 3)},
+    "auto-surface": {"noise": 0.5, "memory": "100kB"},
+    "auto-slope": {"drifting": True, "memory": "30kB"},
+    "auto-constrained": {"constraints": in_ball},
 }
 
 
 def start(case):
-    return Optimizer([(-5, 7)] * N, max_evals=EVALUATIONS, seed=2**40 + 1, memory="2MB", **CASES[case])
+    return Optimizer([(-5, 7)] * N, max_evals=EVALUATIONS, seed=2**40 + 1, **{"memory": "2MB"} | CASES[case])
 
 
 def advance(optimizer, evaluations=None):

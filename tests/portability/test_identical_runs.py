@@ -32,7 +32,10 @@ def reference(tmp_path_factory):
 def test_the_same_seed_and_the_same_checkpoint_give_the_same_candidates(reference, case):
     expected = json.loads((reference / f"{case}.json").read_text())
     assert runs.advance(runs.start(case), runs.SAVED_AT) == expected["before"]
-    assert runs.advance(Optimizer.load(reference / f"{case}.checkpoint")) == expected["after"]
+    loaded = Optimizer.load(
+        reference / f"{case}.checkpoint", constraints=runs.CASES[case].get("constraints", ())
+    )
+    assert runs.advance(loaded) == expected["after"]
 
 
 @pytest.mark.parametrize("application", runs.APPLICATIONS)

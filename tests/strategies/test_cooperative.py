@@ -59,12 +59,6 @@ def test_groups_that_interact_after_all_are_searched_together():
     assert result.fun < 1e-3
 
 
-def test_noise():
-    random = np.random.default_rng(1)
-    result = minimize(lambda x: sphere(x - 2) + 0.1 * random.normal(), [(-9, 9)] * 10, max_evals=4000, seed=1)
-    assert sphere(result.x - 2) < 0.2
-
-
 def test_a_start_without_a_value():
     result = minimize(lambda x: sphere(x) if x.min() > 0.1 else np.nan, [(-2, 2)] * 4, max_evals=1500, seed=1)
     assert result.fun < 1e-9

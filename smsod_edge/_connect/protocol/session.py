@@ -38,7 +38,7 @@ class Session:
         self._operations: dict[str, tuple[Callable[[ConfigTable], Reply], tuple[str, ...]]] = {
             "start": (self._start, (*SPACE_KEYS, *OPTIMIZER_KEYS)),
             "ask": (self._ask, ()),
-            "tell": (self._tell, ("id", "value")),
+            "tell": (self._tell, ("id", "value", "x")),
             "result": (lambda _: self.result(), ()),
             "changed": (self._changed, ()),
             "save": (self._save, ()),
@@ -154,14 +154,18 @@ class Session:
         value = request.get(
             "value", lambda value: value if isinstance(value, float) else as_number(value), math.nan
         )
+        x = request.array("x", (None,), None)
         only = [*self._pending] if len(self._pending) == 1 else []
-        number = request.integer("id", *only)
-        if number not in self._pending:
+        number = None if x is not None and "id" not in request else request.integer("id", *only)
+        if number is not None and number not in self._pending:
             raise request.error(
                 f"candidate {number} is not waiting for a value: it was told already, or never asked"
             )
-        optimizer.tell(value, self._pending[number])
-        del self._pending[number]
+        settled = optimizer._tell(value, x, None if number is None else self._pending[number])
+        if number is None and settled is not None:
+            number = next(each for each, asked in self._pending.items() if (asked == settled).all())
+        if number is not None:
+            del self._pending[number]
         if number in self._unsent:
             self._unsent.remove(number)
         result = optimizer.result

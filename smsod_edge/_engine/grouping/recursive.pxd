@@ -28,8 +28,11 @@ cdef class Recursive(Grouper):
     cdef double *effects
     cdef double *sizes
 
+    cdef int end_of_kin(self, int variable) noexcept nogil
+    cdef void join(self, int variable) noexcept nogil
     cdef int resume(self) noexcept nogil
     cdef int calibrate(self) noexcept nogil
     cdef int bisect(self) noexcept nogil
     cdef int grow_group(self) noexcept nogil
+    cdef void take_in_joiners(self) noexcept nogil
     cdef int end(self, int verdict) noexcept nogil

@@ -15,6 +15,7 @@ from smsod_edge._core.problem cimport roundoff
 from smsod_edge._core.random cimport Stream, uniform
 from smsod_edge._core.vectors cimport copy
 from smsod_edge._core.workspace cimport Archive, Carver, doubles, flags, ints, take
+from ..searchers.searcher cimport noise_at, note_repeat
 from .grouper cimport COMPLETE, NOISY, NOT_FINITE, OUT_OF_BUDGET
 
 cdef enum:
@@ -25,6 +26,9 @@ cdef enum:
 
 cdef enum:
     MAX_DEPTH = 34
+
+cdef double LOUDEST_JITTER = 1e-6  # of the score. With more, and no gauge, too many links would go unseen
+cdef double CLEAR_LINK = 12.0  # deviations of one score, and so six of the sum of four
 
 
 @cython.final
@@ -69,8 +73,20 @@ cdef class Recursive(Grouper):
             self.opens[i] = i == 0
         self.verdict[0] = OUT_OF_BUDGET
         self.state.frontier = 0
-        self.state.rest = 1
+        self.state.rest = self.end_of_kin(0)
         return self.resume()
+
+    cdef int end_of_kin(self, int variable) noexcept nogil:
+        """Variables that are known to interact are neighbours in the box, and are never parted."""
+        variable += 1
+        while self.box.opens != NULL and variable < self.task.dim and not self.box.opens[variable] & 1:
+            variable += 1
+        return variable
+
+    cdef void join(self, int variable) noexcept nogil:
+        while self.box.opens != NULL and not self.box.opens[variable] & 1:
+            variable -= 1
+        memset(self.joins + variable, True, self.end_of_kin(variable) - variable)
 
     cdef int resume(self) noexcept nogil:
         """Forgets every score, and keeps the groups found so far."""
@@ -114,7 +130,11 @@ cdef class Recursive(Grouper):
         cdef const double *scores = self.scores
         state.base_score = scores[0]
         state.jitter = max(scores[0], scores[1], scores[2]) - min(scores[0], scores[1], scores[2])
-        if state.jitter > 1e-9 * fabs(scores[0]):
+        if self.box.gauge != NULL:
+            note_repeat(self.box, scores[0], 1.0, scores[1])
+            note_repeat(self.box, 0.5 * (scores[0] + scores[1]), 2.0, scores[2])
+            state.jitter = 0.0
+        elif state.jitter > LOUDEST_JITTER * fabs(scores[0]):
             return self.end(NOISY)
         state.roundoff = roundoff(scores[0])
         state.phase = OPENING
@@ -133,13 +153,14 @@ cdef class Recursive(Grouper):
             top = state.depth
             if fabs(self.effects[top] - state.left_effect) > (
                 relative * (self.sizes[top] + state.left_size) + 20.0 * state.jitter
+                + CLEAR_LINK * noise_at(self.box, 0.5 * max(self.sizes[top], state.left_size))
             ):
                 if self.ends[top] - state.left > 1:
                     state.depth += 1
                     self.ends[top + 1] = (state.left + self.ends[top]) // 2
                     state.phase = BISECTING
                     return 2
-                self.joins[self.order[state.left]] = True
+                self.join(self.order[state.left])
             state.left = self.ends[top]
             state.left_effect = self.effects[top]
             state.left_size = self.sizes[top]
@@ -149,17 +170,16 @@ cdef class Recursive(Grouper):
     cdef int grow_group(self) noexcept nogil:
         """Those found become the frontier. With none found, the next variable starts a group."""
         cdef RecursiveState *state = self.state
-        cdef int place, variable, dim = self.task.dim
+        cdef int dim = self.task.dim
         state.frontier = state.rest
-        for place in range(state.frontier, dim):
-            variable = self.order[place]
-            if self.joins[variable]:
-                self.order[place] = self.order[state.rest]
-                self.order[state.rest] = variable
-                state.rest += 1
+        self.take_in_joiners()
         if state.rest == state.frontier:
             self.opens[state.rest] = True
-            state.rest += 1
+            if self.box.opens == NULL:
+                state.rest += 1
+            else:
+                self.join(self.order[state.rest])
+                self.take_in_joiners()
         if state.rest == dim:
             return self.end(COMPLETE)
         state.phase = OPENING
@@ -167,6 +187,16 @@ cdef class Recursive(Grouper):
         self.ends[0] = dim
         self.task.iterations += 1
         return 3
+
+    cdef void take_in_joiners(self) noexcept nogil:
+        cdef RecursiveState *state = self.state
+        cdef int place, variable
+        for place in range(state.rest, self.task.dim):
+            variable = self.order[place]
+            if self.joins[variable]:
+                self.order[place] = self.order[state.rest]
+                self.order[state.rest] = variable
+                state.rest += 1
 
     cdef int end(self, int verdict) noexcept nogil:
         self.verdict[0] = verdict

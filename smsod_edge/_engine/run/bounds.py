@@ -20,7 +20,7 @@ LARGEST_BOUND = 1e30  # cells are 32-bit floats, and CMA-ES squares the ranges
 
 def define(bounds: Any, x0: Any, integrality: Any, groups: Any, terms: Any) -> Definition:
     low, high = _read_bounds(bounds, x0)
-    start = None if x0 is None else _read_start(x0, low, high)
+    start = None if x0 is None else _read_point(x0, "x0", low, high)
     integer = _read_integrality(integrality, low, high)
     if start is not None and integer is not None:
         start = np.where(integer, np.clip(np.rint(start), low, high), start)
@@ -70,7 +70,7 @@ def bound_pairs(bounds: Any, x0: Any) -> Floats:
         sides = [_numbers(side, "bounds", expected) for side in (bounds.lb, bounds.ub)]
         pairs = np.column_stack(np.broadcast_arrays(*sides))
         if pairs.shape == (1, 2) and x0 is not None:
-            pairs = np.broadcast_to(pairs, (len(_start_numbers(x0)), 2))
+            pairs = np.broadcast_to(pairs, (len(_point_numbers(x0, "x0")), 2))
     else:
         pairs = _numbers(bounds, "bounds", expected)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
@@ -78,11 +78,20 @@ def bound_pairs(bounds: Any, x0: Any) -> Floats:
     return pairs
 
 
+def missing_bound(name: str, lower: bool, upper: bool) -> str:
+    which = "lower and upper bounds are" if lower and upper else f"{'lower' if lower else 'upper'} bound is"
+    return (
+        f"{name}: the {which} missing, and every bound must be finite. Give the widest range worth searching"
+    )
+
+
 def _read_bounds(bounds: Any, x0: Any) -> tuple[Floats, Floats]:
     pairs = bound_pairs(bounds, x0)
     low, high = pairs[:, 0].copy(), pairs[:, 1].copy()
+    if (missing := ~np.isfinite(pairs)).any():  # None becomes NaN, and SciPy writes no bound as infinity
+        i = int(missing.argmax()) // 2
+        raise ValueError(missing_bound(f"bounds[{i}]", *missing[i]))
     for wrong, cause in (
-        (~(np.isfinite(low) & np.isfinite(high)), "every bound must be finite"),
         (low > high, "the lower bound is above the upper. Swap them"),
         ((low < -LARGEST_BOUND) | (high > LARGEST_BOUND), f"bounds must lie within ±{LARGEST_BOUND:g}"),
     ):
@@ -92,19 +101,30 @@ def _read_bounds(bounds: Any, x0: Any) -> tuple[Floats, Floats]:
     return low, high
 
 
-def _start_numbers(x0: Any) -> Floats:
-    return np.atleast_1d(_numbers(x0, "x0", "one number a variable"))
+def _point_numbers(x: Any, name: str) -> Floats:
+    return np.atleast_1d(_numbers(x, name, "one number a variable"))
 
 
-def _read_start(x0: Any, low: Floats, high: Floats) -> Floats:
-    start = _start_numbers(x0)
-    if start.shape != low.shape:
-        raise ValueError(f"x0 has shape {start.shape}, but the bounds give {len(low)} variables")
-    outside = ~((low <= start) & (start <= high))
+def _read_point(x: Any, name: str, low: Floats, high: Floats) -> Floats:
+    point = _point_numbers(x, name)
+    if point.shape != low.shape:
+        raise ValueError(f"{name} has shape {point.shape}, but the bounds give {len(low)} variables")
+    outside = ~((low <= point) & (point <= high))
     if outside.any():
         i = int(outside.argmax())
-        raise ValueError(f"x0[{i}] is {start[i]}, outside its bounds ({low[i]}, {high[i]})")
-    return start.copy()
+        raise ValueError(f"{name}[{i}] is {point[i]}, outside its bounds ({low[i]}, {high[i]})")
+    return point.copy()
+
+
+def read_told(x: Any, definition: Definition) -> Floats:
+    """A point whose score the user brings."""
+    point = _read_point(x, "x", definition.low, definition.high)
+    if (
+        definition.integer is not None
+        and (broken := (point != np.rint(point)) & (definition.integer > 0)).any()
+    ):
+        raise ValueError(f"x[{broken.argmax()}] is {point[broken.argmax()]}, but that variable is an integer")
+    return point
 
 
 def _read_integrality(integrality: Any, low: Floats, high: Floats) -> Flags | None:

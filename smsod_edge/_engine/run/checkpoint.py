@@ -20,7 +20,7 @@ from .loop import Engine
 from .settings import Settings, read_settings
 
 KIND = "optimizer"
-VERSION = 2
+VERSION = 3
 _TICKET_FIELDS = ("x", "score", "constraints", "expected")
 
 Fields = Mapping[str, Any]
@@ -74,6 +74,7 @@ def save_run(engine: Engine, ledger: Ledger, revision: int, restart: Restart | N
     places = {ticket: i for i, ticket in enumerate(tickets)}
     saved["outstanding"] = [places[ticket] for ticket in ledger.outstanding]  # decides among equal points
     saved["sentinel.x"], saved["sentinel.value"] = ledger.sentinel or (None, None)
+    saved["replaced"] = ledger.replaced
     if restart:
         saved["restart.evals"], saved["restart.x"] = restart.evals, restart.x
         saved["restart.order"], saved["restart.starts"] = restart.groups or (None, None)
@@ -89,9 +90,9 @@ class Checkpoint:
         if version > VERSION:
             raise ValueError(f"it comes from a later release (version {version}). Upgrade smsod-edge")
         if version < VERSION:
-            from .migrations import from_version_1
+            from .migrations import from_version_1, from_version_2
 
-            stored = from_version_1(stored)
+            stored = from_version_2(from_version_1(stored) if version == 1 else stored)
         self._stored = stored
         self.settings, self.options = read_settings(**stored["settings"]), dict(stored["options"])
         self.has_move, self.revision = self._scalar("has_move", bool), self._scalar("revision", int)
@@ -114,6 +115,8 @@ class Checkpoint:
         """If not `exact`, the method never proposed them, so they only compete for the best point."""
         if self._stored.get("sentinel.x") is not None:
             ledger.sentinel = self._point("sentinel.x"), self._scalar("sentinel.value", float)
+        if self._stored.get("replaced") is not None:
+            ledger.replaced = self._point("replaced")
         tickets = [self._ticket(f"ticket{i}", **marks) for i, marks in enumerate(self._stored["tickets"])]
         for ticket in tickets:
             ticket.planned &= exact
@@ -149,10 +152,14 @@ class Checkpoint:
             "term_ids": ("i4", None, terms, terms > 0),
             "colours": ("i4", n, None, False),
             "equality": ("u1", None, 2, False),
+            "steps": ("f8", 1 if np.asarray(found.steps).size == 1 else n, None, False),
         }
         for name, (dtype, length, limit, needed) in layout.items():
             if needed or getattr(found, name) is not None:
                 self._array(f"problem.{name}", dtype, length, limit)
+        self._scalar("problem.drifting", bool)
+        if found.noise is not None:
+            self._scalar("problem.noise", float)
         _check_groups("problem.order", found.order, found.group_starts, found)
         return found
 

@@ -10,10 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.definition import Definition
 from ..._support.arrays import Floats
 from .loop import Engine
 
 MAX_OUTSTANDING = 10_000
+_ROUNDING = 1e-9  # of the score
+_CLEAR_CHANGE = 8.0  # deviations, since both readings have their noise and its size is only estimated
 _RANK = attrgetter("rank")
 
 
@@ -33,9 +36,9 @@ class Ticket:
 class Ledger:
     """The strategy hears of scores in the order that it proposed, whatever order they were told in."""
 
-    def __init__(self, engine: Engine, n: int, probe_interval: int | None) -> None:
+    def __init__(self, engine: Engine, definition: Definition, probe_interval: int | None) -> None:
         self._engine = engine
-        self._n = n
+        self._definition = definition
         self._probe_interval = probe_interval
         # Kept from the last probe: the latest best point may already have been scored after a change.
         self.sentinel: tuple[Floats, float] | None = None
@@ -43,6 +46,8 @@ class Ledger:
         self.undelivered: deque[Ticket] = deque()
         self._by_fingerprint: dict[int, list[Ticket]] = {}
         self._indexed = 0
+        # The last candidate that another point was told for. That may have been earlier data after all.
+        self.replaced: Floats | None = None
 
     @property
     def until_probe(self) -> int:
@@ -52,7 +57,7 @@ class Ledger:
     def issue(self) -> Ticket:
         if len(self.outstanding) >= MAX_OUTSTANDING:
             raise RuntimeError(f"{MAX_OUTSTANDING:,} candidates are waiting for tell(), which is the limit")
-        ticket = Ticket(np.empty(self._n), self._engine.ready)
+        ticket = Ticket(np.empty(len(self._definition.low)), self._engine.ready)
         if self.until_probe == 0:
             x, value = self.sentinel or self._engine.best_point()[:2]
             ticket = Ticket(x.copy(), planned=False, expected=value)
@@ -63,11 +68,17 @@ class Ledger:
         else:
             self._engine.improvise(ticket.x)
         self.outstanding.append(ticket)
+        self.replaced = None
         return ticket
 
-    def find(self, x: Any) -> Ticket:
+    def find(self, x: Any) -> Ticket | None:
+        """The candidate that is at x, or with x None the only one."""
         if not self.outstanding:
-            raise RuntimeError("tell() needs a candidate that is waiting for its score: call ask() first")
+            if x is None and self.replaced is None:
+                raise RuntimeError(
+                    "tell() needs the point that was scored: call ask() first, or tell(value, x)"
+                )
+            return None
         if x is None:
             if len(self.outstanding) > 1:
                 count = len(self.outstanding)
@@ -80,7 +91,26 @@ class Ledger:
             for ticket in self._by_fingerprint.get(_fingerprint(x), ()):
                 if np.array_equal(ticket.x, x):
                     return ticket
-        raise ValueError("tell(value, x): x is not an outstanding candidate. Pass it as ask() returned it")
+        return None
+
+    def nearest(self, x: Floats) -> Ticket | None:
+        return min(self.outstanding, key=lambda ticket: self._distance(ticket.x, x), default=None)
+
+    def _distance(self, a: Floats, b: Floats) -> float:
+        """The largest share of a variable's range."""
+        free = self._definition.order
+        return float((abs(a - b)[free] / (self._definition.high - self._definition.low)[free]).max(initial=0))
+
+    def replace(self, ticket: Ticket, x: Floats, score: Any, constraints: Floats | None) -> None:
+        """Settles a candidate with the score of the point that was applied in its place."""
+        self._engine.displaced(self._distance(ticket.x, x))
+        self.replaced, ticket.x, ticket.expected = ticket.x, x, None
+        self.settle(ticket, score, constraints)
+
+    def add(self, x: Floats, score: Any, constraints: Floats | None) -> None:
+        """Takes the score of a point that no candidate stands for."""
+        self.replaced = None
+        self._engine.hear(x, score, constraints)
 
     def _index(self) -> None:
         """Takes in the tickets issued since the last search, so that scores told in order cost nothing."""
@@ -103,7 +133,7 @@ class Ledger:
         self._remove(ticket)
         ticket.score, ticket.constraints = score, constraints
         probed = ticket.expected is not None and not ticket.stale
-        if probed and _differs(score, ticket.expected):
+        if probed and self._differs(score, ticket.expected):
             self.changed()
         self._engine.record(None if ticket.stale else ticket.x, score, constraints)
         if probed:
@@ -112,8 +142,14 @@ class Ledger:
             oldest = self.undelivered.popleft()
             self._engine.deliver(oldest.x, oldest.score, oldest.constraints)
 
+    def _differs(self, score: Any, expected: Any) -> bool:
+        """By more than rounding and noise. A failed measurement is no sign of a change."""
+        gap = abs(float(np.sum(score)) - expected)
+        chance = _ROUNDING * float(np.sum(np.abs(score))) + _CLEAR_CHANGE * self._engine.noise(expected)
+        return math.isfinite(gap) and gap > chance
+
     def changed(self) -> None:
-        self.sentinel = None
+        self.sentinel = self.replaced = None
         self.undelivered.clear()
         for ticket in self.outstanding:
             ticket.planned, ticket.stale = False, True
@@ -122,9 +158,3 @@ class Ledger:
 
 def _fingerprint(x: Any) -> int:
     return hash((np.asarray(x, float) + 0.0).tobytes())  # the sum turns -0.0 into 0.0, which it equals
-
-
-def _differs(score: Any, expected: Any) -> bool:
-    """By more than rounding. A failed measurement is no sign of a change."""
-    gap = abs(float(np.sum(score)) - expected)
-    return math.isfinite(gap) and gap > 1e-9 * float(np.sum(np.abs(score)))

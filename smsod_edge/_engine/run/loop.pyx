@@ -12,7 +12,7 @@ from smsod_edge._core.problem cimport pace_stretch, Budget, Outcome, Problem, ra
 from smsod_edge._core.random cimport Stream, below, bits_at, stream, uniform
 from smsod_edge._core.vectors cimport copy
 from smsod_edge._core.workspace cimport FENCE, Archive, Carver, carver_at, doubles
-from ..strategies.strategy cimport Edit, Strategy, is_small, joined
+from ..strategies.strategy cimport Edit, Strategy, Verdict, is_small, joined
 
 import numpy as np
 
@@ -46,8 +46,6 @@ cdef class Engine:
     cdef Budget budget
     cdef EngineState state
     cdef Mark mark
-    cdef double target
-    cdef double equality_tolerance
     cdef double started
     cdef object workspace
     cdef object candidate_array
@@ -66,8 +64,8 @@ cdef class Engine:
         strategy.key = bits_at(<uint64_t>settings.seed, 1 + restarted_at)  # a restart draws afresh
         self.budget.max_evals = settings.max_evals or INT64_MAX
         self.budget.max_seconds = settings.max_time or INFINITY
-        self.target = -INFINITY if settings.target is None else settings.target
-        self.equality_tolerance = settings.equality_tolerance
+        self.budget.target = -INFINITY if settings.target is None else settings.target
+        problem.equality_tolerance = settings.equality_tolerance
         self.started = NAN
         self.carve_own(&carver)
         held = problem.definition.nbytes
@@ -155,8 +153,14 @@ cdef class Engine:
             return "max_evals"
         return "halted" if self.halted else "max_time"
 
+    cdef inline bint has_answer(self) noexcept nogil:
+        return ranked(self.state.best_value) < INFINITY and self.state.best_violation == 0.0
+
     cdef inline bint reached_target(self) noexcept nogil:
-        return ranked(self.state.best_value) <= self.target and self.state.best_violation == 0.0
+        if not (self.state.best_value <= self.budget.target and self.has_answer()):
+            return False
+        cdef bint last_word = self.budget.evals >= self.budget.max_evals and not self.strategy.verdict.judges
+        return last_word or not self.strategy.verdict.unsure
 
     cdef inline bint over(self) noexcept nogil:
         return (
@@ -207,6 +211,8 @@ cdef class Engine:
             self.measure_pace()
         if ranked(value) == INFINITY:
             better = not state.has_best
+        elif self.strategy.verdict.judges and self.has_answer():
+            better = False
         elif ranked(state.best_value) == INFINITY or violation != state.best_violation:
             better = ranked(state.best_value) == INFINITY or violation < state.best_violation
         else:
@@ -235,6 +241,15 @@ cdef class Engine:
         self.since_best = joined(self.since_best, self.strategy.edit)
         self.count(self.candidate, value, 0.0)
         self.strategy.accept(self.candidate, &outcome)
+        self.take_verdict()
+
+    cdef inline void take_verdict(self) noexcept nogil:
+        cdef Verdict *verdict = &self.strategy.verdict
+        if verdict.point != NULL and (verdict.judges or verdict.value <= self.state.best_value):
+            copy(self.best, verdict.point, self.problem.n)
+            self.since_best.order = NULL
+            self.state = EngineState(self.state.issued, verdict.value, 0.0, True)
+        verdict.point = NULL
 
     def run_compiled(self, uintptr_t function, uintptr_t data, int64_t until, bint one_iteration):
         """Evaluates without the GIL, coming back a hundred times a second to look for signals."""
@@ -315,7 +330,7 @@ cdef class Engine:
         for i in range(self.problem.constraint_count):
             excess = outcome.constraints[i]
             if self.problem.equality[i]:
-                excess = 0.0 if fabs(excess) <= self.equality_tolerance else fabs(excess)
+                excess = 0.0 if fabs(excess) <= self.problem.equality_tolerance else fabs(excess)
             outcome.violation += INFINITY if excess != excess else max(excess, 0.0)
         return outcome
 
@@ -329,6 +344,22 @@ cdef class Engine:
         cdef Outcome outcome = self.outcome(score, constraints)
         outcome.value = ranked(outcome.value)
         self.strategy.accept(<double *>address(x), &outcome)
+        self.take_verdict()
+
+    def hear(self, x, score, constraints):
+        """Counts an evaluation that nobody asked for, and lets the strategy learn from it."""
+        cdef Outcome outcome = self.outcome(score, constraints)
+        self.issue(<double *>address(x))
+        self.count(<double *>address(x), outcome.value, outcome.violation)
+        outcome.value = ranked(outcome.value)
+        self.strategy.hear(<double *>address(x), &outcome)
+        self.take_verdict()
+
+    def displaced(self, double share):
+        self.strategy.displaced(share)
+
+    def noise(self, double value):
+        return self.strategy.noise(value)
 
     def changed(self):
         self.state.has_best = False

@@ -108,7 +108,12 @@ def _auto(problem: Problem, searchers: Sequence[str] = ()) -> Strategy:
     from ..strategies.auto.cooperative import Cooperative
     from ..strategies.auto.table import OPTIONS
 
-    return Cooperative(problem, searchers or OPTIONS)
+    search = Cooperative(problem, searchers or OPTIONS)
+    if problem.definition.equality is None:
+        return search
+    from ..strategies.auto.constrained import Constrained
+
+    return Constrained(problem, search)
 
 
 def _searchers(name: str, value: Any) -> list[str]:
@@ -138,7 +143,7 @@ _SPLITTING: dict[str, Check] = {
 }
 
 METHODS: dict[str, Method] = {
-    "auto": Method(_auto, {"searchers": _searchers}),
+    "auto": Method(_auto, {"searchers": _searchers}, revision=2),
     "smsod": Method(partial(_split_on_demand, rules=("skew", "skew")), _SPLITTING),
     "msod": Method(partial(_split_on_demand, rules=("uniform", "uniform")), _SPLITTING),
     "sod": Method(partial(_split_on_demand, rules=("uniform", "uniform"), grouped=False), _SPLITTING),

@@ -51,6 +51,11 @@ def from_version_1(old: Mapping[str, Any]) -> dict[str, Any]:
     return new
 
 
+def from_version_2(old: Mapping[str, Any]) -> dict[str, Any]:
+    """A problem had no step, noise or drift."""
+    return {**old, "problem.steps": None, "problem.noise": None, "problem.drifting": False}
+
+
 def _groups(old: Mapping[str, Any]) -> tuple[Any, Any]:
     order, starts = old["problem.order"], old["problem.group_starts"]
     if "turn.group_count" in old and (count := stored_array(old, "turn.group_count", "i8", (1,)).item()):

@@ -48,6 +48,7 @@ cdef class Lbfgs(Searcher):
     cdef void difference(self, int i, int side, double score) noexcept nogil
     cdef double noise(self, double score) noexcept nogil
     cdef int plan_gradient(self, int phase) noexcept nogil
+    cdef double spacing_for_noise(self, int i, double noise) noexcept nogil
     cdef void estimate_metric(self) noexcept nogil
     cdef void remember_pair(self) noexcept nogil
     cdef bint blocked(self, int i) noexcept nogil

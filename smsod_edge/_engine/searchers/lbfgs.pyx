@@ -12,11 +12,12 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
 
-from smsod_edge._core.portable cimport clamp
+from smsod_edge._core.gauge cimport Gauge
+from smsod_edge._core.portable cimport clamp, power
 from smsod_edge._core.problem cimport Problem, ranked, roundoff
 from smsod_edge._core.vectors cimport add_scaled, copy, dot, fill
 from smsod_edge._core.workspace cimport Archive, Carver, doubles, ints, take
-from .searcher cimport Task
+from .searcher cimport Task, noise_at
 
 cdef enum:
     # Phases.
@@ -28,6 +29,9 @@ cdef enum:
 cdef enum:
     FORWARD_RUN = 15  # gradients between measurements of the curvature
     MAX_TRIALS = 12
+
+cdef double WIDEST_NOISY_SPACING = 0.25  # of a range, so that two steps inwards from a bound still fit
+cdef double LEAST_GRAINS = 100.0  # of the user's rounding of x, which is then a small part of a difference
 
 
 @cython.final
@@ -172,27 +176,39 @@ cdef class Lbfgs(Searcher):
             self.gradient[i] = 0.0
 
     cdef double noise(self, double score) noexcept nogil:
-        """Rounding of the score itself, and of x as the score feels it."""
+        """Rounding of the score itself, and of x as the score feels it. Or what the gauge says, if more."""
         cdef int i
         cdef double felt = 0.0
         for i in range(self.task.dim):
             felt += fabs(self.gradient[i]) * (fabs(self.x[i]) + 0.01 * (self.box.high[i] - self.box.low[i]))
-        return self.state.noise_factor * DBL_EPSILON * (fabs(score) + 0.25 * felt)
+        cdef double rounding = self.state.noise_factor * DBL_EPSILON * (fabs(score) + 0.25 * felt)
+        return max(rounding, noise_at(self.box, score))
 
     cdef int plan_gradient(self, int phase) noexcept nogil:
         cdef int i
         cdef double width, least, spacing, noise = self.noise(self.state.score)
+        cdef double gauged = noise_at(self.box, self.state.score)
+        cdef double grain = 0.0 if self.box.gauge == NULL else (<Gauge>self.box.gauge).state.grain
         for i in range(self.task.dim):
             width = self.box.high[i] - self.box.low[i]
             spacing = 30.0 * sqrt(noise * self.inverse_metric[i])
             if self.inverse_metric[i] == 0.0:
                 spacing = 1e-5 * width * sqrt(sqrt(self.state.noise_factor))
-            least = 1e-15 * width + 8.0 * DBL_EPSILON * fabs(self.x[i])
-            self.spacing[i] = clamp(spacing, least, 0.02 * width)
+            least = max(1e-15, LEAST_GRAINS * grain) * width + 8.0 * DBL_EPSILON * fabs(self.x[i])
+            if gauged > 0.0:
+                spacing = max(spacing, self.spacing_for_noise(i, gauged))
+            self.spacing[i] = clamp(spacing, least, (WIDEST_NOISY_SPACING if gauged > 0.0 else 0.02) * width)
         self.state.spacing_measured = self.state.phase != SCORING_START
         self.state.phase = phase
         self.state.forward_gradients = 0 if phase == CENTRAL else self.state.forward_gradients + 1
         return self.state.probes * (2 if phase == CENTRAL else 1)
+
+    cdef double spacing_for_noise(self, int i, double noise) noexcept nogil:
+        """Balances the noise against a third derivative that would show over the range."""
+        cdef double span = self.box.high[i] - self.box.low[i]
+        cdef double metric = self.inverse_metric[i]
+        cdef double rise = span * span / metric if metric else fabs(self.state.score)
+        return span * power(clamp(noise / (rise + noise), 1e-45, 1.0), 1.0 / 3.0)
 
     cdef void estimate_metric(self) noexcept nogil:
         """The diagonal that L-BFGS starts from: the curvature, but no step over a fifth of a range."""

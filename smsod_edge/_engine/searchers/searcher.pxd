@@ -4,11 +4,14 @@
 # Work goes in batches. `begin` and `advance` return the size of the next batch, or 0 at the end.
 # `propose` and `accept` then come once for each member, in order, but any number of proposals may
 # run ahead of the scores, so a proposal must not depend on a score from its own batch.
+from cpython.object cimport PyObject
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
+from smsod_edge._core.gauge cimport Gauge
 from smsod_edge._core.problem cimport Problem
 from smsod_edge._core.random cimport Stream
 from smsod_edge._core.workspace cimport Archive, Carver
+from .readings cimport Readings
 
 
 cdef enum:
@@ -46,6 +49,21 @@ cdef struct SearchBox:
     double *start
     uint8_t *integer
     const double *terms  # of the candidate being accepted, when terms can be told apart
+    # Only "auto" sets the rest.
+    const double *constraints  # likewise
+    const double *point  # the candidate being accepted, whole and as it was told
+    PyObject *gauge
+    double noise_share  # of the gauge's deviation that is in these scores: under 1 for a part of the terms
+    const Readings *notes  # that the user brought, or NULL
+    const uint8_t *opens  # the lowest bit is set where a group that is already known starts
+    double left  # evaluations in the budget
+    double start_doubt  # the deviation of Task.start_score
+    double start_cost  # of staying at x0, where trials cost something; otherwise +inf
+    # A searcher with a model sets these in `advance`: the point that it believes is best, of those read.
+    const double *favourite
+    double favourite_score
+    double favourite_doubt  # that score's deviation
+    bint settled  # it has long gained nothing that stands out from the noise
 
 
 cdef class Searcher:
@@ -80,6 +98,25 @@ cdef class Searcher:
 cdef Task blank_task(int dim, int population) noexcept nogil
 cdef void carve_box(SearchBox *box, Carver *carver, int dim) noexcept nogil
 cdef void fill_box(SearchBox *box, Problem problem, int dim) noexcept nogil
+
+
+cdef inline double noise_at(const SearchBox *box, double score) noexcept nogil:
+    """The deviation of a score of about this size."""
+    if box.gauge == NULL:
+        return 0.0
+    if box.noise_share < 1.0:
+        return box.noise_share * (<Gauge>box.gauge).at((<Gauge>box.gauge).state.level)
+    return (<Gauge>box.gauge).at(score)
+
+
+cdef inline bint is_noisy(const SearchBox *box) noexcept nogil:
+    """Whether readings of one point differ."""
+    return box.gauge != NULL and (<Gauge>box.gauge).state.noisy
+
+
+cdef inline void note_repeat(const SearchBox *box, double mean, double count, double score) noexcept nogil:
+    if box.noise_share == 1.0:
+        (<Gauge>box.gauge).repeat(mean, count, score)
 
 
 cdef inline void gather(double *local, const double *x, const int32_t *index, int dim) noexcept nogil:

@@ -193,6 +193,14 @@ cdef class Single(Strategy):
             if self.task.batch == 0 and self.restarts:
                 self.restart()
 
+    cdef void hear(self, const double *x, const Outcome *outcome) noexcept nogil:
+        """Before the first proposal, the best of the points told becomes the start."""
+        cdef bint untouched = self.task.spent + self.task.asked == 0 and self.state.scoring_start < 2
+        if untouched and feasible_first(outcome) < self.task.start_score:
+            self.task.start_score = feasible_first(outcome)
+            gather(self.box.start, x, self.box.index, self.task.dim)
+            self.start_run()
+
     cdef void changed(self, const double *best) noexcept nogil:
         gather(self.box.start, best, self.box.index, self.task.dim)
         self.task.population = self.first_task.population

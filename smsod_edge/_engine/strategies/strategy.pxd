@@ -13,6 +13,14 @@ cdef struct Edit:
     int end
 
 
+cdef struct Verdict:
+    # A strategy's own answer. The engine takes the point if it is no worse, or if the strategy judges.
+    const double *point  # NULL once the engine has seen it
+    double value
+    bint judges  # readings are noisy, so none becomes the answer by being the lowest
+    bint unsure  # the answer may meet the target by luck, so the run goes on
+
+
 cdef class Strategy:
     cdef Problem problem
     cdef Budget *budget
@@ -21,6 +29,7 @@ cdef class Strategy:
     # it. One that does so sets `edit` at every proposal.
     cdef const double *reused
     cdef Edit edit
+    cdef Verdict verdict
 
     # Adapts to `room` bytes if it can, and otherwise to the least that it could work in.
     cdef void plan(self, int64_t room) noexcept
@@ -30,6 +39,14 @@ cdef class Strategy:
     cdef bint finished(self) noexcept nogil
     cdef void propose(self, double *x) noexcept nogil
     cdef void accept(self, const double *x, const Outcome *outcome) noexcept nogil
+    # The outcome of a point that the strategy did not propose.
+    cdef void hear(self, const double *x, const Outcome *outcome) noexcept nogil
+    # An outcome is on its way for a point that is this share of a range from the one proposed.
+    cdef void displaced(self, double share) noexcept nogil
+    # The deviation between readings of one point, as far as it is known.
+    cdef double noise(self, double value) noexcept nogil
+    # For a strategy that takes turns with another: the point that it has got to, or is to begin from.
+    cdef double *favourite(self) noexcept nogil
     # The objective has changed. Outcomes still owed will never arrive.
     cdef void changed(self, const double *best) noexcept nogil
     # Saves or restores whatever the named arrays of `carve` do not hold.

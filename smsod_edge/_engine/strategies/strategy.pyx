@@ -30,6 +30,18 @@ cdef class Strategy:
     cdef void accept(self, const double *x, const Outcome *outcome) noexcept nogil:
         pass
 
+    cdef void hear(self, const double *x, const Outcome *outcome) noexcept nogil:
+        pass
+
+    cdef void displaced(self, double share) noexcept nogil:
+        pass
+
+    cdef double noise(self, double value) noexcept nogil:
+        return 0.0
+
+    cdef double *favourite(self) noexcept nogil:
+        return NULL
+
     cdef void changed(self, const double *best) noexcept nogil:
         pass
 

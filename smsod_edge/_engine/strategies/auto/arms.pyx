@@ -13,6 +13,7 @@ GLOBAL_ARMS = sum([bool(arm.weights) for arm in ARMS])
 RESTARTS, NEAR, SCAN, HOPS, WINDOWS = map(row_of, ["restarts", "near", "scan", "hops", "windows"])
 LOCAL, GROUPING, SIFTING = map(row_of, ["local", "grouping", "sifting"])
 FIRST_SCAN, CALM_SCAN = map(row_of, ["first scan", "calm scan"])
+SURFACE, SLOPE = map(row_of, ["surface", "slope"])
 
 
 @cython.final
@@ -39,8 +40,9 @@ cdef class Arms:
             return arm
         if (<Searcher>self.rows[arm].searcher).plan_turn(task, episode, room):
             return arm
-        (<Searcher>self.rows[NEAR].searcher).plan_turn(task, episode, room)  # its least form always fits
-        return NEAR
+        arm = SLOPE if arm == SURFACE else NEAR  # their least forms always fit
+        (<Searcher>self.rows[arm].searcher).plan_turn(task, episode, room)
+        return arm
 
     cdef void place_start(self, int arm, Task *task, SearchBox *box) noexcept nogil:
         """SearchBox.start holds the incumbent. The arms that explore move away from it."""

@@ -4,18 +4,26 @@ A visit spends an allowance on one arm: episodes of its searcher, then a polish 
 Like a searcher, the object is a cursor: `bind` points it at one search's memory.
 """
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, ceil, fabs, sqrt
 from libc.stdint cimport uintptr_t
 
-from smsod_edge._core.problem cimport ranked
+from smsod_edge._core.problem cimport evals_left, ranked
 from smsod_edge._core.random cimport bits_at
 from smsod_edge._core.vectors cimport copy
 from smsod_edge._core.workspace cimport allow, carver_at, doubles, ints, take
 from ...searchers.lbfgs cimport Lbfgs
-from ...searchers.searcher cimport Searcher, carve_box, fill_box, gather, scatter
-from .arms cimport CALM_SCAN, FIRST_SCAN, GROUPING, HOPS, LOCAL, SCAN, SIFTING
+from ...searchers.models.surface cimport WIDEST_SURFACE
+from ...searchers.searcher cimport Searcher, carve_box, fill_box, gather, noise_at, scatter
+from .arms cimport CALM_SCAN, FIRST_SCAN, GROUPING, HOPS, LOCAL, SCAN, SIFTING, SLOPE, SURFACE
+from .rounds cimport is_loud
+from .tally cimport CLEAR_WIN
 
 cdef double POLISH_SHARE = 0.06  # of a visit: a few quasi-Newton steps, so that basins compare by their depth
+cdef double NOISY_POLISH_SHARE = 0.2  # a model needs more, to tell depths apart
+cdef double LUCK = 2.0  # deviations by which the best of many readings may flatter its point
+cdef double LATER_STEP = 0.2  # of the wide first step that a run with no x0 takes: later models start nearby
+cdef double QUIET_MARGIN = 0.5  # of a loud noise, so that a wavering estimate does not switch searchers
+cdef double SURE_REPEATS = 10.0  # and on how many that estimate must rest
 cdef int BARREN_LINES = 12  # a first scan that gains under BARREN_GAIN of the score in these is on a plateau
 cdef double BARREN_GAIN = 1e-6
 cdef double LEAST_EPISODE = 0.1  # of the allowance: a run with less would not get going
@@ -31,10 +39,12 @@ cdef double LATE_GAIN = 1e-10  # after that, anything above rounding will do
 
 @cython.final
 cdef class GroupSearch:
-    def __init__(self, Problem problem, Arms arms, Optima optima):
+    def __init__(self, Problem problem, Arms arms, Optima optima, Gauge gauge):
         self.problem = problem
         self.arms = arms
         self.optima = optima
+        self.gauge = gauge
+        self.box.gauge = <PyObject *>gauge
 
     cdef inline void carve(self, Carver *carver, int dim, int term_room) noexcept nogil:
         self.state = <SearchState *>take(carver, sizeof(SearchState))
@@ -53,7 +63,9 @@ cdef class GroupSearch:
         self.carve(&carver, dim, term_room)
         return carver.used
 
-    cdef void open(self, void *memory, int64_t size, int first, int dim, int term_room) noexcept nogil:
+    cdef void open(
+        self, void *memory, int64_t size, int first, int dim, int term_room, double reach
+    ) noexcept nogil:
         cdef SearchState *state = <SearchState *>memory
         allow(memory, size)  # an earlier search's fences
         state.size = size
@@ -62,9 +74,27 @@ cdef class GroupSearch:
         state.term_room = term_room
         state.term_count = 0
         state.active = False
+        state.reach = reach
         self.bind(memory)
-        fill_box(&self.box, self.problem, dim)
         gather(self.origin, self.context, self.box.index, dim)
+        self.set_box()
+
+    cdef void set_box(self) noexcept nogil:
+        """A reach narrows the bounds, which keeps every searcher within it."""
+        cdef int i
+        cdef double reach
+        fill_box(&self.box, self.problem, self.state.dim)
+        for i in range(self.state.dim if self.state.reach < INFINITY else 0):
+            reach = self.state.reach * self.problem.first_step(self.box.index[i])
+            reach = ceil(reach) + 0.5 if self.box.integer[i] else max(reach, 1e-12 * fabs(self.origin[i]))
+            self.box.low[i] = max(self.box.low[i], self.origin[i] - reach)
+            self.box.high[i] = min(self.box.high[i], self.origin[i] + reach)
+
+    cdef void share_gauge(self) noexcept nogil:
+        cdef int terms = self.state.term_count
+        self.box.noise_share = sqrt(<double>terms / self.problem.term_count) if terms else 1.0
+        cdef bint is_whole = self.state.dim == self.problem.free_count and self.box.noise_share == 1.0
+        self.box.notes = self.notes if is_whole else NULL
 
     cdef void bind(self, void *memory) noexcept nogil:
         cdef Carver carver = carver_at(memory)
@@ -72,6 +102,7 @@ cdef class GroupSearch:
         self.carve(&carver, state.dim, state.term_room)
         self.slot_size = state.size - carver.used
         self.box.index = self.order + state.first
+        self.share_gauge()
         if state.active:
             self.searcher = self.arms.rows[state.runner].searcher
             (<Searcher>self.searcher).bind(self.task, &self.box, self.slot)
@@ -88,7 +119,7 @@ cdef class GroupSearch:
             searcher = <Searcher>self.arms.rows[state.runner].searcher
             searcher.exchange(archive, self.task, &self.box, self.slot)
         self.bind(memory)
-        fill_box(&self.box, self.problem, state.dim)
+        self.set_box()
 
     cdef double own_terms(self, const double *terms) noexcept nogil:
         cdef double score = 0.0
@@ -100,7 +131,10 @@ cdef class GroupSearch:
     cdef void visit(self, int arm, double allowance, double limit, bint tracks, int64_t key) noexcept nogil:
         """Starts from the search's origin, so that several arms can be compared on one group."""
         cdef SearchState *state = self.state
-        cdef double kept = 1.0 if arm in (LOCAL, GROUPING, SIFTING) else 1.0 - POLISH_SHARE
+        cdef double kept = 1.0 - self.polish_share()
+        if arm in (LOCAL, GROUPING, SIFTING, SURFACE):
+            kept = 1.0
+        self.share_gauge()
         state.arm = arm
         state.key = key
         state.allowance = allowance * kept
@@ -116,10 +150,14 @@ cdef class GroupSearch:
             state.recalled = self.optima.counts[state.first]
         self.start_episode(arm, REVIEW_SHARE * allowance if arm == LOCAL else state.allowance)
 
+    cdef inline double polish_share(self) noexcept nogil:
+        return NOISY_POLISH_SHARE if self.gauge.state.noisy else POLISH_SHARE
+
     cdef void start_episode(self, int arm, double planned) noexcept nogil:
         cdef SearchState *state = self.state
         cdef Task *task = self.task
         cdef bint from_best = state.polishing or state.best_score < state.origin_score
+        self.box.left, self.box.start_doubt = INFINITY, state.incumbent_doubt
         task.key = bits_at(state.key, state.episode)
         task.dim = state.dim
         task.planned = planned
@@ -132,7 +170,11 @@ cdef class GroupSearch:
             if state.recalled >= 0:
                 copy(self.box.start, self.optima.point(state.first, state.dim, state.recalled), state.dim)
         state.runner = self.arms.prepare(arm, state.episode, task, self.slot_size)
+        if self.runs_model() and self.problem.x0 == NULL == self.problem.steps and not self.is_first:
+            task.radius = LATER_STEP
         state.episode += 1
+        if state.polishing and self.runs_model() and self.gauge.state.noisy:  # the best reading was lucky
+            task.start_score = state.best_score = INFINITY
         self.searcher = self.arms.rows[state.runner].searcher
         (<Searcher>self.searcher).bind(task, &self.box, self.slot)
         (<Searcher>self.searcher).start()
@@ -144,16 +186,57 @@ cdef class GroupSearch:
     cdef void accept(self, const double *x, double score, double heard, const double *terms) noexcept nogil:
         """`heard` goes to the searcher: the score, except when grouping under constraints."""
         cdef SearchState *state = self.state
+        cdef double noise
         state.spent += 1
-        if score < state.best_score:
+        self.moved = False
+        if score < state.best_score and not (self.gauge.state.noisy and self.runs_model()):
             state.best_score = score
             gather(self.best, x, self.box.index, state.dim)
-            if score < state.incumbent_score:
-                state.incumbent_score = score
-                scatter(self.context, self.best, self.box.index, state.dim)
-        self.box.terms = terms
+            noise = noise_at(&self.box, score) if self.gauge.state.noisy else 0.0
+            if score + (0.0 if state.arm == LOCAL else CLEAR_WIN * noise) < state.incumbent_score:
+                self.adopt_best(LUCK * noise)
+        self.box.terms, self.box.point, self.box.favourite, self.box.settled = terms, x, NULL, False
+        self.box.left = evals_left(self.budget)
         if (<Searcher>self.searcher).tell(heard):
+            self.take_favourite()
             self.after_batch()
+
+    cdef inline bint runs_model(self) noexcept nogil:
+        return self.state.runner == SURFACE or self.state.runner == SLOPE
+
+    cdef void adopt_best(self, double doubt) noexcept nogil:
+        self.state.incumbent_score, self.state.incumbent_doubt = self.state.best_score, doubt
+        scatter(self.context, self.best, self.box.index, self.state.dim)
+        self.moved = True
+
+    cdef void take_favourite(self) noexcept nogil:
+        """A model that set out from the incumbent knows best. One that polishes another point must win."""
+        cdef SearchState *state = self.state
+        cdef double score = self.box.favourite_score, doubt = self.box.favourite_doubt
+        if self.box.favourite == NULL or not (self.gauge.state.noisy or score <= state.best_score):
+            return
+        state.best_score = score
+        copy(self.best, self.box.favourite, state.dim)
+        if state.arm == SURFACE or score + LUCK * doubt <= state.incumbent_score:
+            self.adopt_best(doubt)
+
+    cdef bint model_goes_on(self) noexcept nogil:
+        """One that has settled gives way to other searchers, but only while there is time for them."""
+        cdef SearchState *state = self.state
+        cdef bint is_known
+        if self.problem.drifting and state.limit == INFINITY:
+            return True
+        if self.gauge.is_exact() or state.spent >= state.limit:
+            return False
+        if state.runner == SLOPE and state.limit == INFINITY and state.dim > WIDEST_SURFACE:
+            is_known = self.gauge.state.evidence > SURE_REPEATS or not self.gauge.state.noisy
+            if is_known and not is_loud(self.gauge, state.best_score, QUIET_MARGIN):
+                return False
+        if not (self.box.settled and self.gauge.state.noisy):
+            return not self.box.settled
+        if evals_left(self.budget) == INFINITY:
+            return state.spent < state.allowance
+        return state.spent >= state.allowance
 
     cdef bint hop_has_stalled(self) noexcept nogil:
         descent = (<Lbfgs>self.searcher).state
@@ -194,7 +277,8 @@ cdef class GroupSearch:
         cdef bint running = self.task.batch > 0
         cdef double left = state.allowance - state.spent
         cdef bint may_overrun = self.arms.rows[state.runner].overruns and state.spent < state.limit
-        cdef double polish = state.allowance * POLISH_SHARE
+        cdef double polish = state.allowance * self.polish_share()
+        cdef bint needs_model = is_loud(self.gauge, state.best_score, 1.0)
         if state.arm == HOPS == state.runner and not state.polishing:
             running = not self.hop_ends()
         if state.arm == FIRST_SCAN and (self.task.iterations == BARREN_LINES or not running):
@@ -202,8 +286,12 @@ cdef class GroupSearch:
                 self.start_episode(CALM_SCAN, left)
                 running = True
             state.arm = SCAN
-        if state.arm in (GROUPING, SIFTING):
+        if self.must_end and state.arm != SURFACE:
+            state.active = False
+        elif state.arm in (GROUPING, SIFTING):
             state.active = running
+        elif state.arm == SURFACE:
+            state.active = running and self.model_goes_on()
         elif state.arm == LOCAL:
             state.cut_short = running
             state.active = running and self.local_goes_on()
@@ -213,8 +301,8 @@ cdef class GroupSearch:
             return
         elif self.worth_an_episode(left):
             self.start_episode(state.arm, left)
-        elif state.best_score < INFINITY and self.arms.rows[LOCAL].allowed and not self.noisy:
+        elif state.best_score < INFINITY and self.arms.rows[LOCAL].allowed:
             state.polishing = True
-            self.start_episode(LOCAL, polish + max(left, 0.0))
+            self.start_episode(SURFACE if needs_model else LOCAL, polish + max(left, 0.0))
         else:
             state.active = False

@@ -1,5 +1,6 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
+from smsod_edge._core.gauge cimport Gauge
 from smsod_edge._core.problem cimport Budget
 from smsod_edge._core.workspace cimport Carver
 from .portfolio cimport Portfolio
@@ -40,12 +41,14 @@ cdef struct RoundsState:
     double stakes  # what global rounds have lately been gaining
     double cut_evals  # spent in local searches that were still going
     int32_t kind
-    int32_t grouped
-    int32_t noisy
+    int32_t grouped  # how many times, or 1 if the groups were given
+    int32_t modelling  # this local round fits models instead of taking differences
+    int32_t modelled  # and one has done so in the current run
     int32_t local_rounds  # in the current run
     int32_t global_rounds
     int32_t local_unfinished
     int32_t coupled  # the groups have turned out to interact
+    int32_t murky  # they were found under so much noise that they must be taken to interact
     int32_t joint  # this round treats them as one
     int32_t uneven  # a few groups gave nearly all of the first gain
 
@@ -53,6 +56,7 @@ cdef struct RoundsState:
 cdef class Rounds:
     cdef RoundsState state
     cdef Portfolio portfolio
+    cdef Gauge gauge
     cdef const Budget *budget
     cdef uint64_t key
     cdef int count  # of positions: the free variables
@@ -62,6 +66,7 @@ cdef class Rounds:
     cdef bint has_local
     cdef bint parallel
     cdef bint constrained
+    cdef bint drifting
     cdef bint mostly_separable  # follows from the marks
     cdef uint8_t *marks
     # By a group's position.
@@ -77,6 +82,7 @@ cdef class Rounds:
     cdef bint needs_audit(self) noexcept nogil
     cdef void next_round(self, double score, bint unsettled) noexcept nogil
     cdef bint worth_grouping(self) noexcept nogil
+    cdef bint worth_regrouping(self) noexcept nogil
     cdef bint worth_sifting(self) noexcept nogil
     cdef void mark_separable(self, int first, bint separable) noexcept nogil
     cdef void survey(self) noexcept nogil
@@ -84,6 +90,10 @@ cdef class Rounds:
     cdef bint scans(self, int first) noexcept nogil
     cdef int favourite(self, int shape, double score) noexcept nogil
     cdef int next_kind(self, double score, bint unsettled) noexcept nogil
+    cdef bint needs_model(self, double score) noexcept nogil
+    cdef bint model_may_pay(self, double score) noexcept nogil
+    cdef double kept_for_model(self) noexcept nogil
+    cdef double too_late_to_explore(self) noexcept nogil
     cdef bint local_is_paying(self, double score, bint unsettled) noexcept nogil
     cdef double pool_for_round(self) noexcept nogil
     cdef double chance(self, int first, int end) noexcept nogil
@@ -91,7 +101,13 @@ cdef class Rounds:
     cdef void open_races(self) noexcept nogil
     cdef int arm_for(self, int first, int dim) noexcept nogil
     cdef double share(self, double variables) noexcept nogil
+    cdef bint models_everything(self, int first) noexcept nogil
     cdef double limit(self, int first, int dim, double share, double allowance) noexcept nogil
     cdef double allowance(self, int first, int dim, double share) noexcept nogil
     cdef void credit(self, int first, int dim, double gain, double evals, bint cut_short) noexcept nogil
+    cdef void put_back(self, int first, int dim, double gain) noexcept nogil
+    cdef void abandon(self) noexcept nogil
     cdef void changed(self) noexcept nogil
+
+
+cdef bint is_loud(Gauge gauge, double score, double margin) noexcept nogil

@@ -2,7 +2,8 @@
 
     warm-up, grouping, sifting, local rounds while they pay, then global and local rounds in turn
 
-Local search comes first because it is the quickest way to a good answer, should the run be stopped.
+Local search comes first because it is the quickest way to a good answer, should the run be stopped. It takes
+differences while the readings are good enough for that, and otherwise fits models.
 """
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
@@ -11,7 +12,8 @@ from smsod_edge._core.portable cimport clamp
 from smsod_edge._core.problem cimport evals_left
 from smsod_edge._core.random cimport Stream, below, stream, uniform
 from smsod_edge._core.workspace cimport flags, floats
-from .arms cimport FIRST_SCAN, GROUPING, HOPS, LOCAL, RESTARTS, SCAN, SIFTING, WINDOWS
+from ...searchers.models.surface cimport WIDEST_SURFACE
+from .arms cimport FIRST_SCAN, GROUPING, HOPS, LOCAL, RESTARTS, SCAN, SIFTING, SURFACE, WINDOWS
 from .portfolio cimport LARGE, SHAPES, SINGLE, shape_of
 
 cdef enum:
@@ -23,6 +25,7 @@ cdef enum:
     UNSKIPPED_ROUNDS = 2  # local rounds that every group takes part in, to show what it pays
     MOST_STEEP_ROUNDS = 30  # a score that keeps falling steeply is on its way to 0, and needs no more
     MOST_SETTLING_ROUNDS = 40  # multipliers that still move after these are not going to settle
+    MOST_GROUPINGS = 3  # each misses a link about one time in a hundred
     MOST_FAILURES = 100  # a byte counts them
 
 cdef enum:  # evaluations a variable
@@ -52,6 +55,13 @@ cdef double LEAST_ROUND_GAIN = 1e-13  # less than these two is rounding
 cdef double LEAST_VISIT_GAIN = 1e-12
 cdef double LARGEST_GAIN = 1e30  # in absolute terms: gains are kept in 32-bit floats
 
+# Inexact readings.
+cdef double LOUD = 0.006  # of the score: with more noise, a slope in all the variables beats differences
+cdef double MURKY = 0.01  # of one variable's share of the score: more noise hides many links
+cdef double COARSE_GRAIN = 1e-4  # of a range: settings that are rounded more leave no room for differences
+cdef double HIDDEN_GAIN = 10.0  # deviations a variable: a round that gains less was stopped by the noise
+cdef double LAST_MODEL_SHARE = 0.5  # of the budget, which costs the answer a factor of √2 at most
+
 # A group's chance to take part in a round.
 cdef double LEAST_CHANCE = 0.05  # no group is written off, since the others' moves may free it
 cdef double FAIR_CHANCE = 2.0  # over 1, so that a group that pays a quarter of its share is still certain
@@ -70,12 +80,14 @@ cdef double LONG_OVERRUN = 10.0  # otherwise
 
 @cython.final
 cdef class Rounds:
-    def __init__(self, Portfolio portfolio, int count, int colours):
+    def __init__(self, Portfolio portfolio, Gauge gauge, int count, int colours):
+        self.gauge = gauge
         self.portfolio = portfolio
         self.count = count
         self.has_local = portfolio.arms.rows[LOCAL].allowed
         self.parallel = portfolio.arms.problem.splits_terms
         self.constrained = portfolio.arms.problem.constraint_count > 0
+        self.drifting = portfolio.arms.problem.drifting
         self.breadth = count if colours == 0 else min(count, 2 * colours + WINDOW)
 
     cdef void carve(self, Carver *carver) noexcept nogil:
@@ -107,7 +119,7 @@ cdef class Rounds:
         return (
             self.state.kind == LOCAL_ROUND
             and self.state.local_rounds == 1
-            and not (self.state.coupled or self.state.noisy)
+            and not (self.state.coupled or self.state.modelling)
             and self.end_of(0, OPENS_GROUP) < self.count
         )
 
@@ -115,6 +127,7 @@ cdef class Rounds:
         """`unsettled` says that the constraints' multipliers are still moving."""
         cdef RoundsState *state = &self.state
         cdef double evals = max(self.budget.evals - state.began, 1)
+        cdef bint skips
         self.survey()
         if state.kind == LOCAL_ROUND:
             state.local_unfinished = state.cut_evals > UNFINISHED_EVALS * evals
@@ -131,7 +144,10 @@ cdef class Rounds:
                 state.uneven = self.mark_units(False) < UNEVEN_CHANCE and state.period == 0
         elif kind == LOCAL_ROUND:
             state.local_began = self.budget.evals
-            state.local_rounds = 0
+            state.local_rounds = state.modelled = 0
+        cdef bint has_stalled = state.kind == LOCAL_ROUND and not self.local_is_paying(score, unsettled)
+        state.modelling = kind == LOCAL_ROUND and (has_stalled or self.needs_model(score))
+        state.modelled |= state.modelling
         state.kind = kind
         state.number += 1
         state.began = self.budget.evals
@@ -146,11 +162,25 @@ cdef class Rounds:
             self.open_races()
         else:
             state.joint = state.coupled and state.local_rounds % 2 == 0
-            self.mark_units(kind == LOCAL_ROUND and state.local_rounds > UNSKIPPED_ROUNDS)
+            if kind == GROUPING_ROUND:
+                state.joint = state.grouped > 0
+                state.coupled = state.murky = self.gauge.at(score) * self.count > MURKY * fabs(score)
+            if state.modelling:  # one score tells a model of all the variables as much as one of a few
+                state.joint = self.drifting or (not self.parallel and self.needs_model(score))
+            # A group that noise has stopped may go on once the others have brought the score down.
+            skips = state.local_rounds > UNSKIPPED_ROUNDS and self.gauge.is_exact()
+            self.mark_units(kind == LOCAL_ROUND and skips)
         state.pool = self.pool_for_round()
 
     cdef bint worth_grouping(self) noexcept nogil:
         return not self.state.grouped and self.can_group and self.horizon() >= WORTH_GROUPING * self.count
+
+    cdef bint worth_regrouping(self) noexcept nogil:
+        """The groups that were found still interact, so the readings' error may have hidden a link."""
+        if self.gauge.is_exact() or self.state.murky or self.portfolio.arms.problem.group_count:
+            return False
+        cdef bint affordable = self.left() >= WORTH_GROUPING * self.count
+        return self.state.coupled and self.state.grouped < MOST_GROUPINGS and affordable
 
     cdef bint worth_sifting(self) noexcept nogil:
         """The tests pay only if there is time to scan the groups that pass them."""
@@ -204,26 +234,60 @@ cdef class Rounds:
 
     cdef int next_kind(self, double score, bint unsettled) noexcept nogil:
         cdef RoundsState *state = &self.state
-        if state.noisy:
+        if self.drifting:
+            return LOCAL_ROUND
+        if self.has_local and self.needs_model(score):
+            if not state.modelling or state.kind != LOCAL_ROUND or self.left() < self.too_late_to_explore():
+                return LOCAL_ROUND
+            if is_loud(self.gauge, score, 1.0) or not self.worth_grouping():
+                return GLOBAL_ROUND
+        if is_loud(self.gauge, score, 1.0) and not self.has_local:
             return GLOBAL_ROUND
         if state.kind == WARM_UP:
             return GROUPING_ROUND
         if self.worth_grouping():
             return WARM_UP if state.number == 0 and self.has_local else GROUPING_ROUND
+        if state.kind == LOCAL_ROUND and self.worth_regrouping():
+            return GROUPING_ROUND
         if state.kind <= GROUPING_ROUND and self.worth_sifting():
             return SIFTING_ROUND
         if not self.has_local:
             return GLOBAL_ROUND
         if state.kind == LOCAL_ROUND:
-            return LOCAL_ROUND if self.local_is_paying(score, unsettled) else GLOBAL_ROUND
+            if self.local_is_paying(score, unsettled) or self.model_may_pay(score):
+                return LOCAL_ROUND
+            return GLOBAL_ROUND
+        if self.gauge.state.noisy:
+            return LOCAL_ROUND
         cdef bint room_to_descend = state.gain > 0.0 or state.local_unfinished or unsettled
         return GLOBAL_ROUND if state.kind == GLOBAL_ROUND and not room_to_descend else LOCAL_ROUND
+
+    cdef bint needs_model(self, double score) noexcept nogil:
+        """A few variables are best served by a surface as soon as the readings are inexact at all."""
+        if self.drifting or is_loud(self.gauge, score, 1.0):
+            return True
+        return self.count <= WIDEST_SURFACE and not (self.gauge.is_exact() or self.parallel)
+
+    cdef bint model_may_pay(self, double score) noexcept nogil:
+        """Differences have stalled on what may be only the readings' error."""
+        cdef double hidden = HIDDEN_GAIN * self.gauge.at(score) * self.count
+        return not self.state.modelled and self.state.gain < hidden
+
+    cdef double kept_for_model(self) noexcept nogil:
+        """Evaluations that global rounds must leave, as a noisy answer is only as good as its readings."""
+        cdef double length = self.budget.evals - self.state.epoch + evals_left(self.budget)
+        return LAST_MODEL_SHARE * length if self.gauge.state.noisy and length < INFINITY else 0.0
+
+    cdef double too_late_to_explore(self) noexcept nogil:
+        """With fewer evaluations left than these."""
+        return self.kept_for_model() + LEAST_GLOBAL * self.breadth
 
     cdef bint local_is_paying(self, double score, bint unsettled) noexcept nogil:
         cdef RoundsState *state = &self.state
         cdef double used = self.budget.evals - state.local_began, left = self.left()
         cdef bint too_late_for_global = left < LEAST_GLOBAL * self.breadth
-        cdef bint has_stalled = not state.gain > LEAST_ROUND_GAIN * fabs(score)
+        cdef double luck = self.gauge.at(score) * self.count
+        cdef bint has_stalled = not state.gain > max(LEAST_ROUND_GAIN * fabs(score), luck)
         cdef bint scans_need_the_rest = left < SCAN_MARGIN * self.kept_for_scans()
         cdef bint falls_steeply = state.gain > STEEP_GAIN * fabs(state.opening_score)
         cdef double evals = self.budget.evals - state.began
@@ -247,6 +311,10 @@ cdef class Rounds:
             return WARM_UP_EVALS * self.count + LEAST_DESCENT
         if state.kind == GROUPING_ROUND:
             return GROUPING_SHARE * self.horizon()
+        if state.modelling and not self.constrained:
+            if state.joint or left < self.too_late_to_explore():
+                return self.horizon()
+            return max(left / TRIAL_PARTS, min(left, HORIZON * self.breadth))
         if state.kind == LOCAL_ROUND and self.constrained:
             most = MOST_CONSTRAINED_LOCAL * self.breadth
             return clamp(CONSTRAINED_LOCAL_SHARE * left, LEAST_LOCAL * self.breadth, most)
@@ -257,6 +325,8 @@ cdef class Rounds:
             return left / TRIAL_PARTS
         if self.follows_change():
             return TRACKING_SHARE * left
+        if self.gauge.state.noisy:
+            return max(left - self.kept_for_model(), left / TRIAL_PARTS)
         return left * (UNFINISHED_SHARE if state.local_unfinished else GLOBAL_SHARE)
 
     cdef double chance(self, int first, int end) noexcept nogil:
@@ -336,19 +406,29 @@ cdef class Rounds:
             return self.portfolio.chosen[shape_of(dim)]
         if self.state.kind == SIFTING_ROUND:
             return SIFTING
-        return GROUPING if self.state.kind == GROUPING_ROUND else LOCAL
+        if self.state.kind == GROUPING_ROUND:
+            return GROUPING
+        return SURFACE if self.state.modelling else LOCAL
 
     cdef double share(self, double variables) noexcept nogil:
         """Of what the round has left, for a visit to this many of the waiting variables."""
-        cdef double left = self.horizon() if self.state.kind == GROUPING_ROUND else self.left()
+        cdef bint outlasts_change = self.state.kind == GROUPING_ROUND or self.state.modelling
+        cdef double left = self.horizon() if outlasts_change else self.left()
         cdef double pool = min(self.state.pool - (self.budget.evals - self.state.began), left)
         cdef double share = pool * variables / max(self.state.waiting, variables)
         self.state.waiting -= variables
         return share
 
+    cdef bint models_everything(self, int first) noexcept nogil:
+        """Such a visit has no other to make way for."""
+        cdef bint whole = self.state.joint and not self.marks[first] & IN_WINDOW
+        return whole and self.state.modelling and not self.constrained
+
     cdef double limit(self, int first, int dim, double share, double allowance) noexcept nogil:
         """How far a search that is going well may overrun its allowance."""
-        if self.constrained or self.portfolio.entrants[shape_of(dim)]:
+        if self.models_everything(first):
+            return INFINITY
+        if self.constrained or self.state.modelling or self.portfolio.entrants[shape_of(dim)]:
             return allowance
         if self.marks[first] & (IN_WINDOW | SEPARABLE):
             return allowance
@@ -363,8 +443,12 @@ cdef class Rounds:
         cdef double length
         if self.state.kind == SIFTING_ROUND:
             return SIFTING_EVALS
+        if self.models_everything(first):  # if it has not given way by then, it keeps the rest
+            return share - self.too_late_to_explore()
+        if self.state.modelling and self.marks[first] & IN_WINDOW:
+            return min(share, USUAL_LOCAL * dim)
         if self.state.kind != GLOBAL_ROUND:
-            if self.marks[first] & SEPARABLE and not self.state.joint:
+            if self.marks[first] & SEPARABLE and not (self.state.joint or self.state.modelling):
                 share = min(share, SEPARABLE_LOCAL * dim)
             return max(share, LEAST_LOCAL * min(dim, WIDEST_FLOOR) + LEAST_DESCENT)
         if self.marks[first] & IN_WINDOW and self.portfolio.chosen[LARGE] == WINDOWS:
@@ -404,15 +488,29 @@ cdef class Rounds:
         else:
             self.failures[first] = min(self.failures[first] + 1, MOST_FAILURES)
 
+    cdef void put_back(self, int first, int dim, double gain) noexcept nogil:
+        """A visit that only tried how far it may go does not count as the unit's turn."""
+        self.marks[first] |= WAITING
+        self.state.waiting += dim
+        self.state.gain += clamp(gain, 0.0, LARGEST_GAIN)
+
     cdef void changed(self) noexcept nogil:
-        """Abandons the round, so that the next is a local one."""
-        cdef int place
         self.state.period = max(self.budget.evals - self.state.epoch, 1)
         self.state.epoch = self.budget.evals
+        self.abandon()
+        self.portfolio.tracking = True
+        self.state.global_rounds = 0
+
+    cdef void abandon(self) noexcept nogil:
+        """Ends the round, so that the next is a local one."""
+        cdef int place
         if self.state.kind == GLOBAL_ROUND:
             self.portfolio.close_round()
         self.state.kind = NO_ROUND
-        self.portfolio.tracking = True
-        self.state.global_rounds = 0
         for place in range(self.count):
             self.marks[place] &= LASTING
+
+
+cdef bint is_loud(Gauge gauge, double score, double margin) noexcept nogil:
+    """Whether readings or settings are so inexact that differences in one variable at a time do not pay."""
+    return gauge.at(score) > margin * LOUD * fabs(score) or gauge.state.grain > COARSE_GRAIN

@@ -9,6 +9,8 @@ from ...grouping.recursive import Recursive
 from ...searchers.cmaes import Cmaes
 from ...searchers.lbfgs import Lbfgs
 from ...searchers.lshade import Lshade
+from ...searchers.models.slope import Slope
+from ...searchers.models.surface import Surface
 from ...searchers.scan import Scan
 from ...searchers.searcher import Searcher
 from ...searchers.smsod.ecga import Ecga
@@ -49,6 +51,8 @@ ARMS = [
     Arm("first scan", "", lambda _: Scan(), radius=1.0, keeps_incumbent=True),  # of a separable group
     Arm("calm scan", "", lambda _: Scan(for_plateaus=True), radius=1.0),  # if that gains nothing
     Arm("sifting", "", lambda _: Csg(_SIFTED_VARIABLES), scatter=0),
+    Arm("surface", "", Surface, radius=1.0, scatter=0),  # for these two the radius is in first steps
+    Arm("slope", "", Slope, radius=1.0, scatter=0),  # where a surface would be too large
 ]
 # fmt: on
 OPTIONS = list(dict.fromkeys(arm.option for arm in ARMS if arm.option))

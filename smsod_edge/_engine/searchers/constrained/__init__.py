@@ -1,0 +1,1 @@
+"""Sequential quadratic programming, which models the constraints apart from the objective."""

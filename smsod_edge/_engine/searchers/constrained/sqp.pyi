@@ -1,0 +1,5 @@
+from ...._core.problem import Problem
+from ..searcher import Searcher
+
+class Sqp(Searcher):
+    def __init__(self, problem: Problem) -> None: ...
