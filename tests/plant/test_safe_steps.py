@@ -10,7 +10,7 @@ from support import ROOT
 from smsod_edge import Optimizer, minimize
 
 sys.path.append(str(ROOT / "benchmarks"))
-from _plants import PLANTS
+from _plants import PLANTS, Plant, chain
 
 
 def tune(plant, trials, seed, widening=1):
@@ -34,6 +34,15 @@ def test_a_plant_is_tuned_from_a_safe_start_for_less_than_staying_there(name, tr
 def test_bounds_that_are_ten_times_too_wide_cost_only_a_few_trials(name):
     found = np.median([tune(PLANTS[name], 120, seed, widening=10) for seed in range(5)], axis=0)
     assert (found <= [1.3, 25, 2.5]).all(), found
+
+
+def test_a_plant_with_28_gains_is_tuned_as_well():
+    x0 = np.zeros((2, 14))
+    x0[0, 7] = x0[1, -1] = 0.3
+    plant = Plant(chain([6, -3, 2, 7, -5, 1, 4]), np.tile([-2, 2], (28, 1)), x0.ravel(), 1, guarded=True)
+    plant.best = minimize(plant.true, plant.bounds, plant.x0, method="lbfgs", max_evals=300).fun
+    cost, _, spent = tune(plant, 400, seed=1)
+    assert cost < 1.25 and spent < 0.8
 
 
 def test_a_plants_true_cost_is_the_mean_of_its_trials():

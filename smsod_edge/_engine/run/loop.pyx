@@ -247,6 +247,7 @@ cdef class Engine:
         cdef Verdict *verdict = &self.strategy.verdict
         if verdict.point != NULL and (verdict.judges or verdict.value <= self.state.best_value):
             copy(self.best, verdict.point, self.problem.n)
+            self.round_integers(self.best)
             self.since_best.order = NULL
             self.state = EngineState(self.state.issued, verdict.value, 0.0, True)
         verdict.point = NULL

@@ -63,6 +63,7 @@ cdef struct SearchBox:
     const double *favourite
     double favourite_score
     double favourite_doubt  # that score's deviation
+    bint met_mishap  # a trial of its has failed or blown up
     bint settled  # it has long gained nothing that stands out from the noise
 
 
@@ -107,6 +108,11 @@ cdef inline double noise_at(const SearchBox *box, double score) noexcept nogil:
     if box.noise_share < 1.0:
         return box.noise_share * (<Gauge>box.gauge).at((<Gauge>box.gauge).state.level)
     return (<Gauge>box.gauge).at(score)
+
+
+cdef inline double affordable_rise(const SearchBox *box, double level, double noise) noexcept nogil:
+    """What trials may cost beyond their centre: most of its gain over x0, or else just enough to be seen."""
+    return max(0.6 * (box.start_cost - level), 2.5 * noise)
 
 
 cdef inline bint is_noisy(const SearchBox *box) noexcept nogil:

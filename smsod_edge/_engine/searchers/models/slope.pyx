@@ -16,7 +16,7 @@ from smsod_edge._core.problem cimport Problem
 from smsod_edge._core.random cimport Stream, bits
 from smsod_edge._core.vectors cimport copy, fill
 from smsod_edge._core.workspace cimport Archive, Carver, doubles, take
-from ..searcher cimport Searcher, Task, gather, is_noisy, noise_at, note_repeat
+from ..searcher cimport Searcher, Task, affordable_rise, gather, is_noisy, noise_at, note_repeat
 
 cdef enum:
     CENTRE_READINGS = 2  # in each batch, to gauge the noise
@@ -251,8 +251,10 @@ cdef class Slope(Searcher):
     cdef double growth(self) noexcept nogil:
         """Trials should rise above the noise, and reach as far as the steps that they call for."""
         cdef SlopeState *state = self.state
-        cdef double wanted = DRIFTING_RISE_NOISES if self.problem.drifting else RISE_NOISES
-        wanted = max(wanted * noise_at(self.box, state.level), sqrt(state.tilt * self.task.population))
+        cdef double noise = noise_at(self.box, state.level)
+        cdef double wanted = noise * (DRIFTING_RISE_NOISES if self.problem.drifting else RISE_NOISES)
+        wanted = max(wanted, sqrt(state.tilt * self.task.population))
+        wanted = min(wanted, affordable_rise(self.box, state.level, noise))
         wanted = max(wanted, 1e-13 * fabs(state.level), 1e-130)
         return clamp(power(wanted / max(state.rise, 1e-3 * wanted), RESIZING_POWER), 1.0 / RESIZING, RESIZING)
 

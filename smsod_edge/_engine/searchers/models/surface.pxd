@@ -1,5 +1,6 @@
 cdef enum:
-    WIDEST_SURFACE = 24  # variables. A quadratic in more needs so many readings that a fit takes too long
+    FEW_VARIABLES = 24  # for which the readings kept determine a whole quadratic
+    WIDEST_SURFACE = 64  # past it, a fit takes too long and gains little over a slope
     LEAST_ROWS = 24
 
 

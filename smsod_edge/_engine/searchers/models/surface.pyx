@@ -21,7 +21,7 @@ from smsod_edge._core.random cimport Stream, normals, stream
 from smsod_edge._core.vectors cimport add_scaled, copy, dot, fill
 from smsod_edge._core.workspace cimport Archive, Carver, doubles, take
 from ..readings cimport Readings, carve_readings, point_of, row_of, write_row
-from ..searcher cimport Searcher, Task, is_noisy, noise_at, note_repeat
+from ..searcher cimport Searcher, Task, affordable_rise, is_noisy, noise_at, note_repeat
 from .ellipsoid cimport Ellipsoid, carve_ellipsoid, extent, length_of_axis, place, turn
 from .ellipsoid cimport stretch_along, stretch_axis, stretch_variable
 from .regression cimport CUBIC, DRIFT, NOISE, ROUGHNESS, Regression
@@ -57,8 +57,6 @@ cdef double SHORTEST_DRIFTING_AXIS = 1e-4  # from which it can soon grow, should
 # The signal that trials should give, in deviations of a reading.
 cdef double SIGNAL = 8.7
 cdef double DRIFTING_SIGNAL = 2.2  # they go on for ever, so their cost counts as much as the answer's
-cdef double LEAST_SIGNAL = 2.5  # whatever they cost
-cdef double THRIFT = 0.6  # of the gain over the user's start, which is what they may cost beyond that
 cdef double NOISE_MATTERS = 20.0  # with less signal than this
 cdef double STALE_GAUGE = 6.0  # a move of the level that calls for a quick repeat
 cdef double DRIFT_TRIALS = 5.0  # the drift over so many counts as noise
@@ -102,6 +100,7 @@ cdef struct SurfaceState:
     int64_t favourite_read
     int32_t favourite
     int32_t saw_spike  # its last repeat was far from the others
+    int32_t met_mishap
     int32_t planned
     int32_t at_limit  # the last step was as long as it could be
     int32_t drawn  # directions of the current set
@@ -142,7 +141,7 @@ cdef class Surface(Searcher):
         self.z = doubles(carver, NULL, dim)
 
     cdef bint plan_turn(self, Task *task, int episode, int64_t room) noexcept nogil:
-        if task.dim > WIDEST_SURFACE:
+        if task.dim > (FEW_VARIABLES if self.problem.drifting else WIDEST_SURFACE):
             return False
         task.population = rows_for(task.dim)
         return self.fit(task, room) and task.population >= 4 * task.dim
@@ -320,6 +319,7 @@ cdef class Surface(Searcher):
         if is_noisy(self.box):
             score = self.readings.believed[state.favourite] + FLATTERY * doubt * (not self.problem.drifting)
         self.box.favourite = point_of(&self.readings, state.favourite)
+        self.box.met_mishap = state.met_mishap
         self.box.favourite_score, self.box.favourite_doubt = score, doubt
         if score < state.mark - CLEAR_GAIN * self.model.noise - 1e-12 * fabs(score):
             state.mark, state.marked = score, self.task.spent
@@ -348,6 +348,8 @@ cdef class Surface(Searcher):
         cdef double share = self.state.mishaps
         cdef double shrink = power(MISHAP_SHRINK, 1.0 + MISHAP_HASTE * share * share)
         cdef double excess = (self.readings.means[i] - self.box.start_cost) / self.too_dear()
+        if excess > 1.0 or self.readings.means[i] == INFINITY:
+            self.state.met_mishap = True
         if 1.0 < excess < INFINITY:  # a finite reading also tells by how much the step was too long
             shrink = min(shrink, max(power(excess, -BLOW_UP_POWER * share), SHARPEST_SHRINK))
         if self.model.lengths[i] > 0.01:  # the centre itself lies in no direction
@@ -449,7 +451,7 @@ cdef class Surface(Searcher):
 
     cdef double wanted_signal(self) noexcept nogil:
         cdef double noise = self.model.noise
-        cdef double affordable = max(THRIFT * (self.box.start_cost - self.model.level), LEAST_SIGNAL * noise)
+        cdef double affordable = affordable_rise(self.box, self.model.level, noise)
         if self.problem.drifting:
             noise = max(noise, self.model.unit * sqrt(DRIFT_TRIALS * self.model.variances[DRIFT]))
             return DRIFTING_SIGNAL * noise

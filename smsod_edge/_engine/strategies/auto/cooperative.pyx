@@ -16,7 +16,7 @@ from smsod_edge._core.workspace cimport Archive, Carver, carver_at, doubles, int
 from ...grouping.grouper cimport SAMPLE_SEPARABLE, Grouper
 from ...grouping.recursive cimport Recursive
 from ...searchers.lbfgs cimport history_for
-from ...searchers.models.surface cimport WIDEST_SURFACE, rows_for
+from ...searchers.models.surface cimport FEW_VARIABLES, WIDEST_SURFACE, rows_for
 from ...searchers.readings cimport Readings, carve_readings, keep_among_best
 from .arms cimport GROUPING, LOCAL, NEAR, RESTARTS, SIFTING, SURFACE, Arms
 from .audit cimport AUDIT_EVALS, Audit, raised
@@ -60,8 +60,8 @@ cdef enum:
     LONG_RUN_ROOM = 200_000  # for the large populations of long runs
     POPULATION_ROOM = 800  # a variable, for L-SHADE and smSoD in all but large groups
     SPARE_FOR_OPTIMA = 4_000_000  # old optima get a part of this, and only where memory is plentiful
-    SURFACE_ROOM = 1_100_000  # with terms, for the surfaces of all the groups together
-    WIDEST_NOTE = 64  # variables, fixed ones included, of the points that are kept for a surface
+    SURFACE_ROOM = 1_600_000  # with terms, for the surfaces of all the groups together
+    WIDEST_NOTE = 100  # variables, fixed ones included, of the points that are kept for a surface
     # What a search should have room for.
     LEAST_PAIRS = 4  # of L-BFGS. With these the least CMA-ES fits too, which every arm falls back on
     DECENT_PAIRS = 8
@@ -161,7 +161,7 @@ cdef class Cooperative(Strategy):
         self.rounds.widest = dim
 
     cdef int64_t room_for_surfaces(self) noexcept nogil:
-        cdef int dim = min(self.problem.free_count, WIDEST_SURFACE)
+        cdef int count = self.problem.free_count, dim = count if count <= WIDEST_SURFACE else FEW_VARIABLES
         cdef int64_t side_by_side = self.problem.group_count if self.problem.splits_terms else 1
         return min(side_by_side * self.needs(SURFACE, dim, rows_for(dim), dim), SURFACE_ROOM)
 
@@ -629,7 +629,7 @@ cdef class Cooperative(Strategy):
         """The unit's share of the arena. If that is too little to search well, fewer searches open."""
         cdef int64_t share = <int64_t>(<double>self.arena_size * dim / self.problem.free_count)
         cdef int64_t decent = self.needs(LOCAL, dim, min(dim + LEAST_PAIRS, DECENT_PAIRS), term_room)
-        if self.rounds.state.modelling and dim <= WIDEST_SURFACE:
+        if self.rounds.state.modelling and dim <= FEW_VARIABLES:
             decent = max(decent, self.needs(SURFACE, dim, rows_for(dim), term_room))
         return min(max(share, decent + 7), self.arena_size) // 8 * 8
 

@@ -79,6 +79,7 @@ cdef class GroupSearch:
     cdef void adopt_best(self, double doubt) noexcept nogil
     cdef void take_favourite(self) noexcept nogil
     cdef bint model_goes_on(self) noexcept nogil
+    cdef bint slope_takes_over(self) noexcept nogil
     cdef bint hop_has_stalled(self) noexcept nogil
     cdef bint hop_ends(self) noexcept nogil
     cdef bint local_goes_on(self) noexcept nogil

@@ -12,7 +12,7 @@ from smsod_edge._core.random cimport bits_at
 from smsod_edge._core.vectors cimport copy
 from smsod_edge._core.workspace cimport allow, carver_at, doubles, ints, take
 from ...searchers.lbfgs cimport Lbfgs
-from ...searchers.models.surface cimport WIDEST_SURFACE
+from ...searchers.models.surface cimport FEW_VARIABLES
 from ...searchers.searcher cimport Searcher, carve_box, fill_box, gather, noise_at, scatter
 from .arms cimport CALM_SCAN, FIRST_SCAN, GROUPING, HOPS, LOCAL, SCAN, SIFTING, SLOPE, SURFACE
 from .rounds cimport is_loud
@@ -24,6 +24,7 @@ cdef double LUCK = 2.0  # deviations by which the best of many readings may flat
 cdef double LATER_STEP = 0.2  # of the wide first step that a run with no x0 takes: later models start nearby
 cdef double QUIET_MARGIN = 0.5  # of a loud noise, so that a wavering estimate does not switch searchers
 cdef double SURE_REPEATS = 10.0  # and on how many that estimate must rest
+cdef double SURFACE_EVALS = 30.0  # a variable, after which its store has long been full
 cdef int BARREN_LINES = 12  # a first scan that gains under BARREN_GAIN of the score in these is on a plateau
 cdef double BARREN_GAIN = 1e-6
 cdef double LEAST_EPISODE = 0.1  # of the allowance: a run with less would not get going
@@ -228,7 +229,7 @@ cdef class GroupSearch:
             return True
         if self.gauge.is_exact() or state.spent >= state.limit:
             return False
-        if state.runner == SLOPE and state.limit == INFINITY and state.dim > WIDEST_SURFACE:
+        if state.limit == INFINITY and state.dim > FEW_VARIABLES:
             is_known = self.gauge.state.evidence > SURE_REPEATS or not self.gauge.state.noisy
             if is_known and not is_loud(self.gauge, state.best_score, QUIET_MARGIN):
                 return False
@@ -237,6 +238,13 @@ cdef class GroupSearch:
         if evals_left(self.budget) == INFINITY:
             return state.spent < state.allowance
         return state.spent >= state.allowance
+
+    cdef bint slope_takes_over(self) noexcept nogil:
+        """In many variables a surface gains sooner and more safely. A slope averages better, and is cheap."""
+        cdef double length = SURFACE_EVALS * self.state.dim
+        if self.state.runner != SURFACE or self.state.dim <= FEW_VARIABLES or self.box.met_mishap:
+            return False
+        return self.state.spent > length and evals_left(self.budget) > length
 
     cdef bint hop_has_stalled(self) noexcept nogil:
         descent = (<Lbfgs>self.searcher).state
@@ -292,6 +300,8 @@ cdef class GroupSearch:
             state.active = running
         elif state.arm == SURFACE:
             state.active = running and self.model_goes_on()
+            if state.active and self.slope_takes_over():
+                self.start_episode(SLOPE, left)
         elif state.arm == LOCAL:
             state.cut_short = running
             state.active = running and self.local_goes_on()

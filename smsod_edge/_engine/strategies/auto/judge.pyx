@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from smsod_edge._core.problem cimport evals_left
 from smsod_edge._core.random cimport Stream, stream, uniform
-from ...searchers.models.surface cimport WIDEST_SURFACE
+from ...searchers.models.surface cimport FEW_VARIABLES
 from .tally cimport CLEAR_WIN, CONFIRMING_READINGS, confirms, count_reading
 
 cdef enum:
@@ -80,7 +80,7 @@ cdef class Judge:
             return CONFIRMING_READINGS
         if not self.gauge.state.noisy:
             return 1 + self.gauge_is_due()
-        cdef bint can_afford = self.gauge_is_due() and self.problem.free_count > WIDEST_SURFACE
+        cdef bint can_afford = self.gauge_is_due() and self.problem.free_count > FEW_VARIABLES
         return FIRST_REPEATS + 1 if can_afford and self.gauge.state.repeats < FIRST_REPEATS else 2
 
     cdef bint count(self, double score) noexcept nogil:

@@ -12,7 +12,7 @@ from smsod_edge._core.portable cimport clamp
 from smsod_edge._core.problem cimport evals_left
 from smsod_edge._core.random cimport Stream, below, stream, uniform
 from smsod_edge._core.workspace cimport flags, floats
-from ...searchers.models.surface cimport WIDEST_SURFACE
+from ...searchers.models.surface cimport FEW_VARIABLES
 from .arms cimport FIRST_SCAN, GROUPING, HOPS, LOCAL, RESTARTS, SCAN, SIFTING, SURFACE, WINDOWS
 from .portfolio cimport LARGE, SHAPES, SINGLE, shape_of
 
@@ -266,7 +266,7 @@ cdef class Rounds:
         """A few variables are best served by a surface as soon as the readings are inexact at all."""
         if self.drifting or is_loud(self.gauge, score, 1.0):
             return True
-        return self.count <= WIDEST_SURFACE and not (self.gauge.is_exact() or self.parallel)
+        return self.count <= FEW_VARIABLES and not (self.gauge.is_exact() or self.parallel)
 
     cdef bint model_may_pay(self, double score) noexcept nogil:
         """Differences have stalled on what may be only the readings' error."""
