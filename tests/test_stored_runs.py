@@ -140,6 +140,16 @@ def test_an_inexact_resume_does_not_pay_for_grouping_again(later_release):
     assert set().union(*moved) == {0}
 
 
+def test_a_run_that_met_its_target_is_still_done(later_release):
+    optimizer = Optimizer(BOUNDS, target=1, seed=1)
+    optimizer.run(bent)
+    saved = pickle.dumps(optimizer)
+    later_release()
+    with inexact():
+        loaded = pickle.loads(saved)
+    assert loaded.done and loaded.result.success
+
+
 def test_a_run_that_just_fitted_its_memory_still_opens(later_release):
     least = Optimizer(BOUNDS, method="cmaes", options={"diagonal": True}, memory=4000).result.workspace_bytes
     with pytest.raises(ValueError, match="too little"):

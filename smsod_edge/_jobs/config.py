@@ -8,6 +8,8 @@ from .._engine.run.settings import OPTIMIZER_KEYS, RUN_CHECKS
 from .._support.io import ConfigTable, read_config
 
 APPLICATIONS = ("irrigation", "uav", "problem")
+# These keywords of `Optimizer` describe the problem, and may stand in [problem] or in [optimizer].
+_MOVABLE = ("x0", "groups", "integrality", "constraints", "vectorized", "args", "step", "noise", "drifting")
 
 
 def open_config(path: Path, text: str | None = None) -> tuple[str, ConfigTable]:
@@ -21,18 +23,7 @@ def open_config(path: Path, text: str | None = None) -> tuple[str, ConfigTable]:
     if len(found) != 1:
         cause = f"needs exactly one of [irrigation], [uav] and [problem], and has {len(found)}"
         raise config.error(cause, "smsod-edge init writes a config to start from")
-    for key in (
-        "x0",
-        "groups",
-        "integrality",
-        "constraints",
-        "vectorized",
-        "args",
-        "step",
-        "noise",
-        "drifting",
-    ):
-        # These keywords of `minimize` describe the problem, and may stand in either table.
+    for key in _MOVABLE:
         if found == ["problem"] and key in config.table("optimizer") and key not in config.table("problem"):
             config.values["problem"][key] = config.values["optimizer"].pop(key)
     return found[0], config

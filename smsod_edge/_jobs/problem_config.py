@@ -40,14 +40,13 @@ def read_space(settings: ConfigTable) -> dict[str, Any]:
         if groups is not None:
             raise settings.error("groups and group_size are both set", "Remove one")
         groups = (range(start, min(start + size, n)) for start in range(0, n, size))
+    several_steps = isinstance(settings.values.get("step"), list)
     return {
         "bounds": bounds,
         "x0": x0,
         "groups": groups,
         "integrality": settings.values.get("integrality"),
-        "step": settings.array("step", (n,))
-        if isinstance(settings.values.get("step"), list)
-        else settings.number("step", None),
+        "step": settings.array("step", (n,)) if several_steps else settings.number("step", None),
         "noise": settings.number("noise", None, at_least=0),
         "drifting": settings.flag("drifting", False),
     }

@@ -91,6 +91,8 @@ cdef class Engine:
             self.budget.evals, self.budget.iterations = progress.evals, progress.iterations
             self.budget.seconds = progress.seconds
         self.strategy.begin()
+        if progress is not None:  # a run that had met its target stays done, even if its search is lost
+            self.strategy.verdict.unsure = False
 
     def progress(self):
         """The fields of checkpoint.py's Progress, in order."""

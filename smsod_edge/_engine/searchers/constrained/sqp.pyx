@@ -17,7 +17,7 @@ from smsod_edge._core.portable cimport clamp
 from smsod_edge._core.problem cimport Problem, ranked
 from smsod_edge._core.vectors cimport copy, dot, fill
 from smsod_edge._core.workspace cimport doubles, take
-from ..searcher cimport is_noisy
+from ..searcher cimport is_noisy, noise_at
 from .curvature cimport bend, carve_curvature, rebuild, remember
 from .jacobian cimport column_dot, measure_rows, multiply
 
@@ -58,6 +58,7 @@ cdef double WIDENING = 5.0  # at each try to find a step that meets the constrai
 cdef double PRICE_MARGIN = 3.0  # times the multipliers. With less, long chains stray too far to come back
 cdef double LEAST_PRICE = 0.3  # of the objective's slope, lest a slack constraint be broken for nothing
 cdef double LEAST_GAIN = 1e-11  # of the merit: less is rounding
+cdef double LUCK = 3.0  # deviations of a reading: less may be noise
 cdef double ROUGH_CURVATURE = 0.01  # of the slope over the radius: just enough to make the step unique
 cdef double ENOUGH_ROUGH_GAIN = 0.02  # of the best step's at this radius: after one with less, it shrinks
 cdef double STEADY_GAIN = 0.7  # of the last step's: after one with more, it grows
@@ -389,9 +390,11 @@ cdef class Sqp(Searcher):
     cdef int stall(self, bint converged) noexcept nogil:
         """This spacing has no more to give. The run ends at a smooth optimum, or once neither kind has."""
         cdef SqpState *state = self.state
+        cdef double luck
         if state.rough:
             state.barren_scales += 1
-            if state.rough_gain > 1e3 * LEAST_GAIN * fabs(state.merit):
+            luck = LUCK * noise_at(self.box, self.here.value[0])
+            if state.rough_gain > max(1e3 * LEAST_GAIN * fabs(state.merit), luck):
                 state.barren_scales = state.stalled = 0
             state.rough_gain = 0.0
             state.radius *= SHRINKAGE

@@ -33,13 +33,13 @@ cdef enum:
     HOPPING_EVALS = 300  # a variable, in one turn: about ten descents
     MOST_BARREN_HOPS = 12  # in a row
     LEAST_EXPLORING = 100  # evaluations a variable, without which the penalty's multipliers would not settle
-    MOST_PAIRS = 60
+    MOST_PAIRS = 60  # of BFGS. Within these two limits it keeps three a variable, for a whole Hessian
     QUICK_PAIRS = 20_000  # pairs times variables
     LEAST_PAIRS = 5
     ENTRIES_EACH = 64  # that the Jacobian has room for, a variable and a constraint
-    EXPLORING_ROOM = 16_000  # bytes that are left for it, however few the variables
-    ENTRY_BYTES = 24  # a value and an index, by columns and by rows
     DENSE_ENTRIES = 400_000  # and beside those, for a small one with no zeros
+    ENTRY_BYTES = 24  # a value and an index, by columns and by rows
+    EXPLORING_ROOM = 16_000  # bytes that are left for it, however few the variables
 
 cdef double DESCENT_SHARE = 0.6  # of the memory, at most
 cdef double FIRST_RADIUS = 0.3  # of each range. A step that is too long costs one evaluation
@@ -94,6 +94,7 @@ cdef class Constrained(Strategy):
         return self.explorer.groups()
 
     cdef void plan(self, int64_t room) noexcept:
+        """The descent gets what it can use, and the cooperative search the rest."""
         cdef int64_t dim = self.task.dim, rows = self.problem.constraint_count
         cdef int64_t spare, wanted, most = min(<int64_t>(DESCENT_SHARE * room), room - EXPLORING_ROOM)
         self.explorer.problem, self.explorer.budget, self.explorer.key = self.problem, self.budget, self.key
@@ -226,7 +227,6 @@ cdef class Constrained(Strategy):
         return radius
 
     cdef void accept_descent(self, const Outcome *outcome) noexcept nogil:
-        cdef ConstrainedState *state = &self.state
         cdef int64_t iterations = self.task.iterations
         if self.tally.readings == 1:  # the opening's point again
             count_reading(&self.tally, self.gauge, outcome.value)
@@ -238,8 +238,6 @@ cdef class Constrained(Strategy):
         self.budget.iterations += self.task.iterations - iterations
         if self.task.batch and not (self.gauge.state.noisy and self.box.left < self.task.batch):
             return
-        if self.sqp.probes.state.overflowed:
-            state.barren_hops = MOST_BARREN_HOPS
         if self.gauge.state.noisy:
             scatter(self.point, self.sqp.here.x, self.box.index, self.task.dim)
             if not self.sqp.is_feasible(&self.sqp.here) and not self.sqp.state.only_restores:
@@ -255,7 +253,7 @@ cdef class Constrained(Strategy):
         cdef ConstrainedState *state = &self.state
         cdef double gain = state.mark - state.best_value if state.best_violation == 0.0 else 0.0
         cdef bint gained = gain > CLEAR_GAIN * fabs(state.best_value)
-        state.barren_hops = 0 if gained and state.barren_hops < MOST_BARREN_HOPS else state.barren_hops + 1
+        state.barren_hops = 0 if gained else state.barren_hops + 1
         if self.is_careful() or self.sqp.probes.state.overflowed:
             return False
         if evals_left(self.budget) < <double>LEAST_EXPLORING * self.task.dim:

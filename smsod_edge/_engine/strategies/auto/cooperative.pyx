@@ -15,10 +15,8 @@ from smsod_edge._core.vectors cimport copy
 from smsod_edge._core.workspace cimport Archive, Carver, carver_at, doubles, ints, take
 from ...grouping.grouper cimport SAMPLE_SEPARABLE, Grouper
 from ...grouping.recursive cimport Recursive
-from ...searchers.lbfgs cimport history_for
-from ...searchers.models.surface cimport FEW_VARIABLES, WIDEST_SURFACE, rows_for
 from ...searchers.readings cimport Readings, carve_readings, keep_among_best
-from .arms cimport GROUPING, LOCAL, NEAR, RESTARTS, SIFTING, SURFACE, Arms
+from .arms cimport GROUPING, LOCAL, RESTARTS, SIFTING, SURFACE, Arms
 from .audit cimport AUDIT_EVALS, Audit, raised
 from .caution cimport FULL_REACH, Caution, close_visit, draw_at_random, is_careful, note_trial
 from .caution cimport scouting_length, take_care, went_too_far
@@ -26,9 +24,10 @@ from .group_search cimport GroupSearch, SearchState
 from .judge cimport Judge
 from .optima cimport MOST_OPTIMA, Optima
 from .penalty cimport Penalty
-from .portfolio cimport LARGE, Portfolio, shape_of
+from .portfolio cimport Portfolio, shape_of
 from .rounds cimport GLOBAL_ROUND, GROUPING_ROUND, SIFTING_ROUND, WARM_UP, Rounds, is_loud
 from .rounds cimport IN_WINDOW, OPENS_GROUP, OPENS_UNIT, SEPARABLE, WAITING
+from .sizes cimport LEAST_ARENA, LEAST_PAIRS, SPARE_FOR_OPTIMA, ample_arena, needs, rows_of_notes, search_size
 from .tally cimport CLEAR_WIN
 from ..strategy cimport Edit, Strategy, is_small, joined
 
@@ -55,18 +54,6 @@ cdef enum:
     # Side by side, gains count only once the context is scored. That takes one evaluation in so many.
     FIRST_CHECK_GAP = 4
     LAST_CHECK_GAP = 50
-    # Bytes.
-    LEAST_ARENA = 7664  # every arm can search a few variables in this
-    LONG_RUN_ROOM = 200_000  # for the large populations of long runs
-    POPULATION_ROOM = 800  # a variable, for L-SHADE and smSoD in all but large groups
-    SPARE_FOR_OPTIMA = 4_000_000  # old optima get a part of this, and only where memory is plentiful
-    SURFACE_ROOM = 1_600_000  # with terms, for the surfaces of all the groups together
-    WIDEST_NOTE = 100  # variables, fixed ones included, of the points that are kept for a surface
-    # What a search should have room for.
-    LEAST_PAIRS = 4  # of L-BFGS. With these the least CMA-ES fits too, which every arm falls back on
-    DECENT_PAIRS = 8
-    AMPLE_PAIRS = 60
-    AMPLE_MEMBERS = 100
 
 cdef double OPTIMA_SHARE = 1.0 / 8.0  # of the spare memory
 cdef double SAME_SETTING = 0.02  # of a range: a point that is told within it stands for the context
@@ -138,15 +125,9 @@ cdef class Cooperative(Strategy):
     cdef void plan(self, int64_t room) noexcept:
         cdef Problem problem = self.problem
         cdef Carver carver = carver_at(NULL)
-        cdef int group, dim, terms = problem.term_count if self.problem.splits_terms else 0
-        cdef int64_t wanted = 0 if problem.group_count else self.ample(problem.free_count)
-        for group in range(problem.group_count):
-            dim = problem.group_starts[group + 1] - problem.group_starts[group]
-            wanted = wanted + self.ample(dim) if terms else max(wanted, self.ample(dim))
-        if not terms:
-            wanted += LONG_RUN_ROOM
-        wanted = max(wanted, self.room_for_surfaces())
-        self.notes.capacity = self.room_for_notes(room - wanted)
+        cdef int dim, terms = problem.term_count if problem.splits_terms else 0
+        cdef int64_t wanted = ample_arena(self.search, WIDEST_FULL)
+        self.notes.capacity = rows_of_notes(problem, room - wanted)
         cdef double spare = min(room - wanted, <double>SPARE_FOR_OPTIMA) * OPTIMA_SHARE
         self.optima.capacity = <int>clamp(spare / (16.0 * problem.free_count), 0, MOST_OPTIMA)
         self.arena_size = 0
@@ -155,31 +136,10 @@ cdef class Cooperative(Strategy):
         self.arena_size -= self.arena_size % 8
 
         dim = problem.free_count
-        self.rounds.can_group = dim > 1 and self.needs(GROUPING, dim, 0, 0) <= self.arena_size
-        while dim > 1 and self.needs(LOCAL, dim, LEAST_PAIRS, terms) > self.arena_size:
+        self.rounds.can_group = dim > 1 and needs(self.search, GROUPING, dim, 0, 0) <= self.arena_size
+        while dim > 1 and needs(self.search, LOCAL, dim, LEAST_PAIRS, terms) > self.arena_size:
             dim -= 1 + dim // 16  # steps of a few per cent
         self.rounds.widest = dim
-
-    cdef int64_t room_for_surfaces(self) noexcept nogil:
-        cdef int count = self.problem.free_count, dim = count if count <= WIDEST_SURFACE else FEW_VARIABLES
-        cdef int64_t side_by_side = self.problem.group_count if self.problem.splits_terms else 1
-        return min(side_by_side * self.needs(SURFACE, dim, rows_for(dim), dim), SURFACE_ROOM)
-
-    cdef int room_for_notes(self, int64_t spare) noexcept nogil:
-        """Rows. They take at most half of the memory that is spare."""
-        cdef int n = self.problem.n, rows = rows_for(min(self.problem.free_count, WIDEST_SURFACE))
-        cdef bint useful = self.problem.free_count <= WIDEST_SURFACE and not self.rounds.constrained
-        return rows if useful and n <= WIDEST_NOTE and 16 * (n + 4) * rows < spare else 0
-
-    cdef int64_t needs(self, int arm, int dim, int population, int term_room) noexcept nogil:
-        return self.search.overhead(dim, term_room) + self.arms.slot_size(arm, dim, population)
-
-    cdef int64_t ample(self, int dim) noexcept nogil:
-        """A search in which no arm is much cramped."""
-        cdef int pairs = max(min(12 * dim + 10, AMPLE_PAIRS), history_for(dim))  # tiny groups need less
-        cdef int64_t covariance = self.needs(NEAR, min(dim, WIDEST_FULL), AMPLE_MEMBERS, dim)
-        cdef int64_t populations = POPULATION_ROOM * dim if shape_of(dim) < LARGE else 0
-        return max(self.needs(LOCAL, dim, pairs, dim), covariance) + populations
 
     cdef void carve(self, Carver *carver) noexcept nogil:
         self.context = doubles(carver, "context", self.problem.n)
@@ -569,6 +529,7 @@ cdef class Cooperative(Strategy):
         cdef CooperativeState *state = &self.state
         cdef int first, end, term_room = 0, variables = 0, count = self.problem.free_count
         cdef int64_t size = self.arena_size, used = 0
+        cdef bint modelling = self.rounds.state.modelling
         while state.cursor < count and not self.rounds.marks[state.cursor] & WAITING:
             state.cursor += 1
         state.searches = 0
@@ -583,7 +544,7 @@ cdef class Cooperative(Strategy):
                 term_room = self.free_terms(first, end)
                 if term_room < 0:
                     continue
-                size = self.search_size(end - first, term_room)
+                size = search_size(self.search, end - first, term_room, self.arena_size, modelling)
             if used + size > self.arena_size:
                 break
             self.search.open(self.arena + used, size, first, end - first, term_room, self.reach())
@@ -624,14 +585,6 @@ cdef class Cooperative(Strategy):
                     self.term_waves[term] = self.state.wave
                     self.search.terms[search.term_count] = term
                     search.term_count += 1
-
-    cdef int64_t search_size(self, int dim, int term_room) noexcept nogil:
-        """The unit's share of the arena. If that is too little to search well, fewer searches open."""
-        cdef int64_t share = <int64_t>(<double>self.arena_size * dim / self.problem.free_count)
-        cdef int64_t decent = self.needs(LOCAL, dim, min(dim + LEAST_PAIRS, DECENT_PAIRS), term_room)
-        if self.rounds.state.modelling and dim <= FEW_VARIABLES:
-            decent = max(decent, self.needs(SURFACE, dim, rows_for(dim), term_room))
-        return min(max(share, decent + 7), self.arena_size) // 8 * 8
 
     cdef inline bint is_scouting(self) noexcept nogil:
         return self.rounds.state.kind == GLOBAL_ROUND and self.search.state.reach < FULL_REACH
