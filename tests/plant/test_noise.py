@@ -119,6 +119,15 @@ def test_groups_are_found_through_jitter_printing_and_powers(read):
     assert sum(sorted(group) in BLOCKS.groups for group in result.groups) >= 13
 
 
+def test_a_power_that_holds_in_one_basin_only_is_given_up():
+    """The square of a cone is a sum, but not once the cone has been lifted."""
+    tip = np.linspace(-3, 3, 40)
+    optimizer = Optimizer([(-5, 5)] * 40, seed=1)
+    assert len(optimizer.run(lambda x: np.linalg.norm(x - tip), evaluations=3000).groups) == 40
+    optimizer.changed()
+    assert len(optimizer.run(lambda x: np.linalg.norm(x + tip) + 5, evaluations=3000).groups) == 1
+
+
 def test_find_groups_sees_through_jitter():
     assert (
         sorted(map(sorted, find_groups(noisy(BLOCKS, 1e-8, relative=True), BLOCKS.bounds).groups))

@@ -320,19 +320,21 @@ cdef class Cooperative(Strategy):
             return False
         return self.problem.free_count >= LEAST_FOR_POWER and self.gauge.is_exact()
 
-    cdef inline bint needs_audit(self) noexcept nogil:
-        """In the root of a sum the groups would seem to interact, though each has its own least."""
-        return self.needs_power() or (self.rounds.needs_audit() and self.state.halves in (0, 2))
-
     cdef void accept_audit(self, const Outcome *outcome) noexcept nogil:
-        self.audit.scores[AUDIT_EVALS - self.state.window] = self.penalty.merit(outcome)
-        self.state.window -= 1
-        if self.state.window == 0:
-            if self.needs_power():
-                self.state.halves = self.audit.additive_power(self.judge.state.score)
-            else:
-                self.rounds.state.coupled = self.audit.groups_interact(self.judge.state.score, self.gauge)
-            self.check_context()
+        cdef CooperativeState *state = &self.state
+        cdef double context_score = raised(self.judge.state.score, state.halves)
+        self.audit.scores[AUDIT_EVALS - state.window] = raised(self.penalty.merit(outcome), state.halves)
+        state.window -= 1
+        if state.window:
+            return
+        if self.needs_power():
+            state.halves = self.audit.additive_power(context_score)
+        elif self.audit.groups_interact(context_score, self.gauge):
+            self.rounds.state.coupled = state.halves in (0, 2)
+            if not self.rounds.state.coupled:  # the power held in one basin only, as that of a cone does
+                self.rounds.forget_groups()
+                state.halves = 2
+        self.check_context()
 
     cdef void check_context(self) noexcept nogil:
         self.state.stage = CHECKING
@@ -495,7 +497,7 @@ cdef class Cooperative(Strategy):
         cdef bint unsettled = False
         cdef int _, variables = self.open_searches()
         cdef double share
-        if variables == 0 and not state.audited and self.needs_audit():
+        if variables == 0 and not state.audited and (self.needs_power() or self.rounds.needs_audit()):
             state.audited = True
             state.stage = AUDITING
             state.window = AUDIT_EVALS

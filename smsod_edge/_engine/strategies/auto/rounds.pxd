@@ -105,6 +105,7 @@ cdef class Rounds:
     cdef double limit(self, int first, int dim, double share, double allowance) noexcept nogil
     cdef double allowance(self, int first, int dim, double share) noexcept nogil
     cdef void credit(self, int first, int dim, double gain, double evals, bint cut_short) noexcept nogil
+    cdef void forget_groups(self) noexcept nogil
     cdef void put_back(self, int first, int dim, double gain) noexcept nogil
     cdef void abandon(self) noexcept nogil
     cdef void changed(self) noexcept nogil

@@ -488,6 +488,12 @@ cdef class Rounds:
         else:
             self.failures[first] = min(self.failures[first] + 1, MOST_FAILURES)
 
+    cdef void forget_groups(self) noexcept nogil:
+        cdef int place
+        for place in range(self.count):
+            self.marks[place] = OPENS_GROUP * (place == 0)
+        self.state.grouped = False
+
     cdef void put_back(self, int first, int dim, double gain) noexcept nogil:
         """A visit that only tried how far it may go does not count as the unit's turn."""
         self.marks[first] |= WAITING
