@@ -431,9 +431,11 @@ cdef class Cooperative(Strategy):
         if self.rounds.state.kind == GROUPING_ROUND:
             steering = raised(self.penalty.coupled(outcome), state.halves)
         state.window = NO_WINDOW
-        if outcome.value < INFINITY or not self.problem.splits_terms:  # where one group's failure fails all
+        cdef bint is_careful_run = is_careful(&self.caution)
+        # With terms, one group's failure would count against them all.
+        if is_careful_run and (outcome.value < INFINITY or not self.problem.splits_terms):
             note_trial(&self.caution, outcome.value)
-        self.search.must_end = self.visit_must_end()
+        self.search.must_end = (is_careful_run or self.gauge.state.grain > 0.0) and self.visit_must_end()
         if state.searches > 1:
             state.until_check -= 1
             state.window = state.until_check
@@ -450,7 +452,7 @@ cdef class Cooperative(Strategy):
                     state.window = min(state.window, self.search.task.batch - self.search.task.told)
             memory += (<SearchState *>memory).size
         self.budget.iterations += iterated
-        if state.searches == 1 and self.search.moved:
+        if state.searches == 1 and self.search.moved and not self.gauge.is_exact():
             self.judge.believe(self.search.state.incumbent_score + state.other_terms)
         cdef bint between_batches = state.owed == 0 and self.search.task.told == 0
         if state.active_searches and state.window and not (between_batches and self.judge.wants_check()):

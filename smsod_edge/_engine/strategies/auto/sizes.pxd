@@ -38,13 +38,13 @@ cdef inline int64_t ample_search(GroupSearch search, int dim, int widest_covaria
 cdef inline int64_t ample_arena(GroupSearch search, int widest_covariance) noexcept:
     """With terms, all the groups are searched side by side. Any run may turn out to need surfaces."""
     cdef Problem problem = search.problem
-    cdef int group, dim = problem.free_count
+    cdef int group, dim = problem.free_count, largest = 0 if problem.group_count else dim
     cdef int64_t size, wanted = 0 if problem.group_count else ample_search(search, dim, widest_covariance)
     for group in range(problem.group_count):
         dim = problem.group_starts[group + 1] - problem.group_starts[group]
-        size = ample_search(search, dim, widest_covariance)
+        size, largest = ample_search(search, dim, widest_covariance), max(largest, dim)
         wanted = wanted + size if problem.splits_terms else max(wanted, size)
-    dim = problem.free_count if problem.free_count <= WIDEST_SURFACE else FEW_VARIABLES
+    dim = problem.free_count if problem.free_count <= WIDEST_SURFACE else min(largest, FEW_VARIABLES)
     size = needs(search, SURFACE, dim, rows_for(dim), dim)
     if problem.splits_terms:
         return max(wanted, min(problem.group_count * size, SURFACE_ROOM))
