@@ -34,6 +34,12 @@ def draw(axes, solver, curves):
     axes.plot(evaluations, np.median(errors, axis=0), line, color=colour, label=label, lw=1.4)
 
 
+def save(figure, path):
+    drawn = io.BytesIO()
+    figure.savefig(drawn, dpi=100, format="png")
+    Image.open(drawn).convert("RGB").quantize(PALETTE_SIZE).save(path, optimize=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("curves", type=Path)
@@ -52,9 +58,7 @@ def main():
     panels[0].set_ylabel("least error so far")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
 
-    drawn = io.BytesIO()
-    figure.savefig(drawn, dpi=100, format="png")
-    Image.open(drawn).convert("RGB").quantize(PALETTE_SIZE).save(arguments.picture, optimize=True)
+    save(figure, arguments.picture)
 
 
 if __name__ == "__main__":
