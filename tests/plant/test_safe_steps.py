@@ -72,6 +72,13 @@ def test_it_stays_away_from_where_trials_fail(deviation, n):
     assert np.isnan(read.values).mean() < 0.2
 
 
+@pytest.mark.parametrize(("step", "most"), [(None, 0.7), (0.001, 0.01)])
+@pytest.mark.parametrize("constraints", [(), np.sum])
+def test_candidates_that_are_asked_for_together_stay_near_the_start(step, most, constraints):
+    optimizer = Optimizer([(-5, 5)] * 4, np.zeros(4), step=step, constraints=constraints, seed=1)
+    assert most / 10 < np.abs([optimizer.ask() for _ in range(200)]).max() <= most
+
+
 def test_costs_over_many_orders_of_magnitude_do_not_wreck_the_model():
     def cliff(x):
         return bowl(x) + 10.0 ** min(100 * max(x.sum() - 4.5, 0), 300) - 1

@@ -310,12 +310,16 @@ cdef class Engine:
         """A neighbour of the best point, for when the strategy must wait for scores."""
         cdef double *point = <double *>address(x)
         cdef Stream source = stream(~self.strategy.key, self.state.issued, 0)
-        cdef double reach = power(1e-4, uniform(&source))
+        cdef double span, reach = power(1e-4, uniform(&source))
+        cdef bint may_cost = self.problem.x0 != NULL and self.strategy.verdict.unsure  # readings may be noisy
         cdef int i, _
         copy(point, self.best, self.problem.n)
         for _ in range(min(self.problem.free_count, 3)):
             i = self.problem.order[below(&source, self.problem.free_count)]
-            point[i] += reach * (uniform(&source) - 0.5) * (self.problem.high[i] - self.problem.low[i])
+            span = self.problem.high[i] - self.problem.low[i]
+            if may_cost or self.problem.steps != NULL or self.problem.drifting:
+                span = min(span, 2.0 * self.problem.first_step(i))
+            point[i] += reach * (uniform(&source) - 0.5) * span
             point[i] = clamp(point[i], self.problem.low[i], self.problem.high[i])
         self.issue(point)
 

@@ -299,7 +299,7 @@ cdef class Sqp(Searcher):
 
     cdef int judge_trial(self) noexcept nogil:
         cdef SqpState *state = self.state
-        cdef double merit = self.merit(&self.trial), unforeseen = 0.0
+        cdef double merit = self.merit(&self.trial), surplus, unforeseen = 0.0
         cdef bint improves = merit < state.best_merit - CORRECTION_GAIN * state.promised
         cdef int row
         state.trials += 1
@@ -309,8 +309,8 @@ cdef class Sqp(Searcher):
         if improves and self.task.spent == self.task.dim + 2 and self.fit_first_curvature():
             return self.plan_step()
         for row in range(self.problem.constraint_count):
-            unforeseen += self.prices[row] * self.breach(row, self.trial.constraints[row])
-            unforeseen -= self.prices[row] * self.breach(row, self.expected[row])
+            surplus = self.breach(row, self.trial.constraints[row]) - self.breach(row, self.expected[row])
+            unforeseen += self.prices[row] * surplus
         cdef bint would_pay = unforeseen > max(WORTH_CORRECTING * state.promised, merit - state.merit)
         cdef bint affordable = state.trials <= LEAST_CORRECTIONS + self.task.dim // DEAR_GRADIENT
         if improves and would_pay and affordable and not state.elastic:

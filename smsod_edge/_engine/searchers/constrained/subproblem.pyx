@@ -188,12 +188,12 @@ cdef class Subproblem:
     cdef double gap_after(self, double length) noexcept nogil:
         """The duality gap, after so long a step."""
         cdef int k
-        cdef double gap = 0.0, change
+        cdef double gap = 0.0, change, below
         cdef const Hinge *hinge
         for k in range(self.count):
             hinge, change = &self.hinges[k], length * self.hinges[k].d_multiplier
-            gap += (hinge.under + length * hinge.d_under) * (hinge.above + change)
-            gap += (hinge.over + length * hinge.d_over) * (hinge.below - change)
+            below = (hinge.under + length * hinge.d_under) * (hinge.above + change)
+            gap += below + (hinge.over + length * hinge.d_over) * (hinge.below - change)
         return gap
 
     cdef void finish(self, double slope) noexcept nogil:

@@ -137,6 +137,7 @@ cdef class Constrained(Strategy):
 
     cdef void begin(self) noexcept nogil:
         self.explorer.begin()
+        self.verdict.unsure = self.explorer.verdict.unsure
         fill_box(&self.box, self.problem, self.task.dim * self.descends)
         self.problem.first_guess(self.best)
         self.state.best_value = self.state.best_violation = self.state.answer = INFINITY
