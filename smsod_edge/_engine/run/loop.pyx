@@ -318,7 +318,7 @@ cdef class Engine:
             i = self.problem.order[below(&source, self.problem.free_count)]
             span = self.problem.high[i] - self.problem.low[i]
             if may_cost or self.problem.steps != NULL or self.problem.drifting:
-                span = min(span, 2.0 * self.problem.first_step(i))
+                point[i], span = self.best[i], min(span, 2.0 * self.problem.first_step(i))
             point[i] += reach * (uniform(&source) - 0.5) * span
             point[i] = clamp(point[i], self.problem.low[i], self.problem.high[i])
         self.issue(point)
