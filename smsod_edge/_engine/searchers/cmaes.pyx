@@ -9,6 +9,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, floor, sqrt
 from libc.stdint cimport int32_t, int64_t
 
+from smsod_edge._core.matrices cimport row
 from smsod_edge._core.portable cimport clamp, exp, log
 from smsod_edge._core.random cimport Stream, normals
 from smsod_edge._core.vectors cimport add_scaled, copy, dot, fill, rank
@@ -64,11 +65,6 @@ cdef inline double unfold(double value, double low, double high) noexcept nogil:
     if value > high - margin:
         return high + margin - 2.0 * sqrt(margin * (high - value))
     return value
-
-
-cdef inline size_t row(int i) noexcept nogil:
-    """Where row i of a packed lower triangle starts."""
-    return <size_t>i * (i + 1) // 2
 
 
 @cython.final
